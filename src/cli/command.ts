@@ -1,0 +1,43 @@
+import type { Session } from "../app/session.ts";
+import type { Variables } from "../platform/environment.ts";
+import type { Logger } from "../platform/log.ts";
+
+export interface FlagSpec {
+  /** Without the dashes. */
+  readonly name: string;
+  readonly short?: string;
+  /** What `--help` calls its value. A flag without one is a switch. */
+  readonly value?: string;
+  readonly help: string;
+}
+
+/** All that help and parsing need. The code is loaded only when the command runs. */
+export interface CommandSpec {
+  /** Such as "secrets get". */
+  readonly name: string;
+  /** Such as "KEY", "[PATTERN]" or "[PATH...]". */
+  readonly args?: readonly string[];
+  readonly summary: string;
+  readonly example: string;
+  readonly flags?: readonly FlagSpec[];
+  /** It takes a command after `--` and returns that command's status, so its own failures exit with 125. */
+  readonly wraps?: boolean;
+  load(): Promise<{ run(invocation: Invocation): Promise<number> }>;
+}
+
+export interface Invocation {
+  /** As many as the spec allows. */
+  readonly args: readonly string[];
+  /** The words after `--`, untouched. */
+  readonly command: readonly string[];
+  readonly cwd: string;
+  readonly variables: Variables;
+  readonly log: Logger;
+  /** Whether a flag was given. */
+  has(flag: string): boolean;
+  /** A flag's last value. */
+  value(flag: string): string | undefined;
+  values(flag: string): readonly string[];
+  /** Opened on first use, and closed after the command. */
+  session(): Promise<Session>;
+}

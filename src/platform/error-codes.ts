@@ -1,0 +1,75 @@
+/** Public interface: a code keeps its name and meaning. docs/errors.md explains each one. */
+export type ErrorCode =
+  | "usage"
+  | "internal"
+  | "limit_exceeded"
+  | "file_unreadable"
+  | "file_unwritable"
+  | "lock_timeout"
+  | "format_too_new"
+  | "no_project"
+  | "already_exists"
+  | "config_syntax"
+  | "config_duplicate_file"
+  | "config_marker"
+  | "config_include"
+  | "config_locked"
+  | "config_reference"
+  | "config_expression"
+  | "config_missing_value"
+  | "config_cycle"
+  | "config_type"
+  | "config_unknown_key"
+  | "config_invalid"
+  | "config_key_not_found"
+  | "config_warning"
+  | "unknown_environment"
+  | "unknown_profile"
+  | "secret_path_invalid"
+  | "secret_value_invalid"
+  | "secret_not_found"
+  | "secret_field"
+  | "provider_denied"
+  | "provider_login_failed"
+  | "provider_unavailable"
+  | "provider_unsupported"
+  | "provider_rejected"
+  | "offline"
+  | "key_missing"
+  | "key_invalid"
+  | "store_not_recipient"
+  | "store_damaged"
+  | "recipient_invalid"
+  | "audit_unwritable"
+  | "audit_broken"
+  | "env_name_invalid"
+  | "env_value_invalid"
+  | "command_not_found"
+  | "command_not_executable";
+
+export const EXIT = {
+  ok: 0,
+  failure: 1,
+  usage: 2,
+  denied: 3,
+  vetoed: 4,
+  /** Any failure of obs's own, in a command that otherwise returns its child's status. */
+  wrapperFailure: 125,
+  notExecutable: 126,
+  notFound: 127,
+} as const;
+
+export function exitStatusOf(code: ErrorCode): number {
+  switch (code) {
+    case "usage":
+      return EXIT.usage;
+    case "provider_denied":
+      return EXIT.denied;
+    case "command_not_executable":
+      return EXIT.notExecutable;
+    case "command_not_found":
+      return EXIT.notFound;
+    default:
+      return EXIT.failure;
+  }
+}

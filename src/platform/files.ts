@@ -1,0 +1,122 @@
+import {
+  closeSync,
+  fchmodSync,
+  fchownSync,
+  fstatSync,
+  fsyncSync,
+  mkdirSync,
+  openSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  type Stats,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { ObsError, systemCode, systemReason } from "./errors.ts";
+import { limitExceeded } from "./limits.ts";
+
+export interface SizeLimit {
+  readonly bytes: number;
+  /** As a person reads it: "16 MiB". */
+  readonly label: string;
+}
+
+export function isAbsent(error: unknown): boolean {
+  const code = systemCode(error);
+  return code === "ENOENT" || code === "ENOTDIR";
+}
+
+export function unreadable(path: string, error: unknown): ObsError {
+  return new ObsError("file_unreadable", `cannot read ${path}: ${systemReason(error)}`, {
+    hint: "Check the path and its permissions.",
+  });
+}
+
+export function unwritable(path: string, error: unknown): ObsError {
+  return new ObsError("file_unwritable", `cannot write ${path}: ${systemReason(error)}`, {
+    hint: "Check the folder's permissions and free space. The file is as it was.",
+  });
+}
+
+export function statIfPresent(path: string): Stats | undefined {
+  try {
+    return statSync(path, { throwIfNoEntry: false });
+  } catch (error) {
+    if (isAbsent(error)) return undefined;
+    throw unreadable(path, error);
+  }
+}
+
+/** Only absence gives undefined: a file that cannot be read must never pass for an empty one. */
+export function readIfPresent(path: string, limit?: SizeLimit): Buffer | undefined {
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(path, "r");
+    if (limit && fstatSync(descriptor).size > limit.bytes) {
+      throw limitExceeded(`the size of ${path}`, limit.label, { hint: "Split the file or make it smaller." });
+    }
+    return readFileSync(descriptor);
+  } catch (error) {
+    if (isAbsent(error)) return undefined;
+    throw error instanceof ObsError ? error : unreadable(path, error);
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
+}
+
+export function makeFolder(path: string, mode = 0o700): void {
+  try {
+    mkdirSync(path, { recursive: true, mode });
+  } catch (error) {
+    throw unwritable(path, error);
+  }
+}
+
+/**
+ * The one safe write: a reader, or the next run after a crash, sees the old content or the new, whole.
+ * The caller holds the file's lock, so the temporary name is fixed and a crash leaves at most one behind.
+ * `mode` is for a new file; one that exists keeps its mode and owner, and a symbolic link stays a link.
+ */
+export function writeSafely(path: string, content: string | Uint8Array, mode = 0o600): void {
+  const existing = statIfPresent(path);
+  const target = existing ? realpathSync(path) : path;
+  const temporary = join(dirname(target), `.${basename(target)}.tmp`);
+  makeFolder(dirname(target), mode & 0o044 ? 0o755 : 0o700);
+  try {
+    rmSync(temporary, { force: true });
+    withDescriptor(openSync(temporary, "wx", mode), (descriptor) => {
+      if (existing) fchmodSync(descriptor, existing.mode & 0o777);
+      if (existing && process.getuid?.() === 0) fchownSync(descriptor, existing.uid, existing.gid);
+      writeFileSync(descriptor, content);
+      fsyncSync(descriptor);
+    });
+    renameSync(temporary, target);
+  } catch (error) {
+    try {
+      rmSync(temporary, { force: true });
+    } catch {
+      // The first failure is the one to report.
+    }
+    throw unwritable(path, error);
+  }
+  syncFolder(dirname(target));
+}
+
+function syncFolder(path: string): void {
+  try {
+    withDescriptor(openSync(path, "r"), fsyncSync);
+  } catch {
+    // Some network file systems cannot sync a folder, and the rename has happened.
+  }
+}
+
+function withDescriptor(descriptor: number, use: (descriptor: number) => void): void {
+  try {
+    use(descriptor);
+  } finally {
+    closeSync(descriptor);
+  }
+}

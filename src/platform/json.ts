@@ -1,0 +1,35 @@
+// JSON that keeps every digit. Bun, Deno and Node 22 all have the two newer built-ins that this needs.
+
+interface ExactJson {
+  rawJSON(text: string): object;
+  isRawJSON(value: unknown): value is { rawJSON: string };
+  parse(text: string, reviver: (key: string, value: unknown, context: { source: string }) => unknown): unknown;
+}
+
+const json = JSON as unknown as ExactJson;
+
+/** A number that would not print back as written stays raw, so `toJson` repeats it. Undefined if it is not JSON. */
+export function parseExactJson(text: string): unknown {
+  try {
+    return json.parse(text, (_key, value, { source }) =>
+      typeof value === "number" && String(value) !== source ? json.rawJSON(source) : value,
+    );
+  } catch {
+    // The parser's message quotes the text, which may be a secret.
+    return undefined;
+  }
+}
+
+/** A `bigint` is written as a number. */
+export function toJson(value: unknown, indent?: number): string {
+  return JSON.stringify(value, (_key, each) => (typeof each === "bigint" ? json.rawJSON(String(each)) : each), indent);
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value) && !json.isRawJSON(value);
+}
+
+/** A JSON value as a variable or field gives it: a string bare, anything else as JSON text. */
+export function jsonText(value: unknown): string {
+  return typeof value === "string" ? value : toJson(value);
+}

@@ -1,0 +1,60 @@
+import type * as v from "valibot";
+import type { Variables } from "../platform/environment.ts";
+import type { Logger } from "../platform/log.ts";
+
+/** What a provider is asked for, after routing and with its `prefix` applied. */
+export interface Locator {
+  readonly path: string;
+  /** Such as `version`. A provider refuses a parameter that it does not know. */
+  readonly query: ReadonlyMap<string, string>;
+}
+
+/** One value, or named fields as Vault has them. The manager picks the field that a reference asks for. */
+export type StoredSecret = { readonly value: Uint8Array } | { readonly fields: ReadonlyMap<string, Uint8Array> };
+
+/**
+ * A backend writes only what is its own: the manager adds `exists`, fields, de-duplication, concurrency and audit.
+ * A missing method means that the service cannot do it. Failures are an `ObsError` with the code `secret_not_found`,
+ * `provider_denied`, `provider_login_failed`, `provider_unavailable` (an outage), `provider_rejected`,
+ * `secret_path_invalid` or `secret_value_invalid`.
+ */
+export interface Provider {
+  read(locator: Locator): Promise<StoredSecret>;
+  /** For a service that reads several secrets in one request. One result for each locator, in order. */
+  readMany?(locators: readonly Locator[]): Promise<PromiseSettledResult<StoredSecret>[]>;
+  /** Every path that starts with `prefix`. It may return others too. */
+  list?(prefix: string): Promise<string[]>;
+  write?(path: string, value: Uint8Array): Promise<void>;
+  /** For a service whose secrets have fields of their own. It keeps the other fields. */
+  writeField?(path: string, field: string, value: Uint8Array): Promise<void>;
+  remove?(path: string): Promise<void>;
+  close?(): Promise<void>;
+}
+
+export interface ProviderContext {
+  /** The provider's name in the config, for messages. */
+  readonly name: string;
+  /** The project's root, which paths in settings are relative to. Undefined outside a project. */
+  readonly root: string | undefined;
+  readonly environment: string;
+  readonly variables: Variables;
+  /** `timeout_ms`, or its default: the longest that one operation may take, retries included. */
+  readonly timeoutMs: number;
+  readonly log: Logger;
+}
+
+export type SettingsOf<Entries extends v.ObjectEntries> = v.InferOutput<v.StrictObjectSchema<Entries, undefined>>;
+
+/** All that is known of a kind of provider before its code is loaded. */
+export interface ProviderType<Entries extends v.ObjectEntries = v.ObjectEntries> {
+  /** Its own keys, beside `type`, `prefix` and `timeout_ms`. */
+  settings(): Entries;
+  /** True if it needs the network, so that `--offline` refuses it. */
+  readonly remote: boolean;
+  /** The fields of `auth` that hold a secret, where a literal is an error. */
+  readonly secretFields: readonly string[];
+  /** The variables in which the vendor's tools usually find a credential. */
+  readonly credentialVariables: readonly string[];
+  /** Imports the implementation on demand. It makes no request. */
+  create(settings: SettingsOf<Entries>, context: ProviderContext): Promise<Provider>;
+}
