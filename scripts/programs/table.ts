@@ -1,0 +1,23 @@
+/** A real program that tests or benchmarks run. Its packages are tried in the order conda, apt, npm. */
+export interface Program {
+  readonly for: "tests" | "benchmarks";
+  /** The executable's name, where it is not the row's. */
+  readonly command?: string;
+  readonly conda?: readonly string[];
+  readonly apt?: readonly string[];
+  /** Installed and run with the `node22` row. */
+  readonly npm?: readonly string[];
+  /** The version matters, so a copy on PATH does not count. */
+  readonly exact?: boolean;
+}
+
+export const PROGRAMS: Readonly<Record<string, Program>> = {
+  age: { for: "tests", conda: ["age"], apt: ["age"] },
+  "age-keygen": { for: "tests", conda: ["age"], apt: ["age"] },
+  vault: { for: "tests", conda: ["vault=2.0.1"] },
+
+  direnv: { for: "benchmarks", conda: ["direnv=2.37.1"], apt: ["direnv"] },
+  node22: { for: "benchmarks", command: "node", conda: ["nodejs=22"], exact: true },
+  sops: { for: "benchmarks", conda: ["go-sops=3.13.1"] },
+  varlock: { for: "benchmarks", npm: ["varlock@1.20.0", "@varlock/hashicorp-vault-plugin@2.1.0"], exact: true },
+};
