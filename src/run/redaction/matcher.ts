@@ -1,0 +1,43 @@
+import { Cursor, Tables } from "./cursor.ts";
+import type { Form } from "./forms.ts";
+import { WrappedSearch } from "./wrapped.ts";
+
+/**
+ * Told of the longest form that ends at each place, by byte offsets from the start of the stream, `end` excluded.
+ * Matches may overlap or nest, and those of one chunk come in no set order.
+ */
+export type OnMatch = (start: number, end: number, label: string) => void;
+
+export interface Search {
+  /** Reports every match that ends in this chunk. It keeps no reference to the chunk. */
+  push(chunk: Uint8Array): void;
+  /** No later match starts before this offset. */
+  readonly settled: number;
+}
+
+export interface Matcher {
+  /** Begins a search of one stream. */
+  search(onMatch: OnMatch): Search;
+}
+
+export function createMatcher(forms: readonly Form[]): Matcher {
+  const tables = new Tables(forms);
+  return {
+    search(onMatch: OnMatch): Search {
+      const report = (start: number, end: number, match: number): void =>
+        onMatch(start, end, tables.automaton.labelOf(match));
+      const direct = new Cursor(tables, report);
+      const wrapped = new WrappedSearch(tables, report);
+      return {
+        push(chunk: Uint8Array): void {
+          const view = new DataView(chunk.buffer, chunk.byteOffset, chunk.length);
+          direct.advance(chunk, view, 0, chunk.length);
+          wrapped.advance(chunk, view);
+        },
+        get settled(): number {
+          return Math.min(direct.settled, wrapped.settled);
+        },
+      };
+    },
+  };
+}
