@@ -1,0 +1,163 @@
+import type { Variables } from "../environment.ts";
+import { failureOf, HttpFailure } from "./failure.ts";
+import { proxyFor } from "./proxy.ts";
+import { backoffMs, mayRetry, pause, requestedPauseMs, unlessAborted } from "./retry.ts";
+import { type HttpReply, type Outgoing, openTransport, type TlsSettings, type Transport } from "./transport.ts";
+
+export interface HttpSettings {
+  /** Where the proxy and certificate variables are read. */
+  readonly variables: Variables;
+  /** The longest that a request may take, with its retries, redirects and body. */
+  readonly timeoutMs: number;
+  readonly retries?: number | undefined;
+  readonly maxBytes?: number | undefined;
+  readonly tls?: TlsSettings | undefined;
+  /** A Unix socket that takes every request, whatever its URL's host. */
+  readonly socket?: string | undefined;
+  /** Statuses beside 429 with which this service says that it did nothing, and to try again. */
+  readonly retryStatuses?: readonly number[] | undefined;
+}
+
+export interface HttpRequest {
+  readonly url: string | URL;
+  readonly method?: "GET" | "POST" | "PUT" | "PATCH" | "DELETE" | undefined;
+  readonly headers?: Readonly<Record<string, string>> | undefined;
+  readonly body?: string | Uint8Array | undefined;
+  /** Safe to send twice. By default only a GET is. */
+  readonly idempotent?: boolean | undefined;
+  /** From `client.deadline()`, for several requests that make one operation. */
+  readonly deadline?: number | undefined;
+  readonly signal?: AbortSignal | undefined;
+  /** Says whether another host, which a redirect names, may have this request's credentials. */
+  readonly trustsRedirect?: ((target: URL) => Promise<boolean>) | undefined;
+}
+
+const DEFAULT_RETRIES = 2;
+const DEFAULT_MAX_BYTES = 16 * 1024 * 1024;
+const MOST_REDIRECTS = 5;
+const REDIRECTS = [301, 302, 303, 307, 308];
+const COMMON_HEADERS = { "user-agent": "obs", "accept-encoding": "identity" };
+
+/** The one way that obs makes a request. docs/network.md gives its rules. */
+export class HttpClient {
+  readonly #settings: HttpSettings;
+  readonly #transports = new Map<string, Transport>();
+  /** Gathered once the runtime's own authorities have proved too few. */
+  #authorities: string[] | undefined;
+
+  constructor(settings: HttpSettings) {
+    this.#settings = settings;
+  }
+
+  deadline(): number {
+    return performance.now() + this.#settings.timeoutMs;
+  }
+
+  /** Gives the last reply, whatever its status, or throws an `HttpFailure`. */
+  async send(request: HttpRequest): Promise<HttpReply> {
+    const { timeoutMs, maxBytes = DEFAULT_MAX_BYTES } = this.#settings;
+    const { method = "GET", body, deadline = this.deadline() } = request;
+    const controller = new AbortController();
+    const { signal } = controller;
+    const outgoing = { url: checkedUrl(request.url), method, headers: checkedHeaders(request), body, signal, maxBytes };
+    const expire = (): void => controller.abort(new HttpFailure("timeout", `it timed out after ${timeoutMs} ms`));
+    const cancel = (): void => controller.abort(new HttpFailure("aborted", "the request was cancelled"));
+    const remaining = deadline - performance.now();
+    const timer = setTimeout(expire, Math.max(remaining, 0));
+    request.signal?.addEventListener("abort", cancel);
+    if (request.signal?.aborted) cancel();
+    if (remaining <= 0) expire();
+    try {
+      signal.throwIfAborted();
+      return await unlessAborted(this.#follow(request, outgoing, deadline), signal);
+    } finally {
+      clearTimeout(timer);
+      request.signal?.removeEventListener("abort", cancel);
+    }
+  }
+
+  async #follow(request: HttpRequest, first: Outgoing, deadline: number): Promise<HttpReply> {
+    const idempotent = request.idempotent ?? first.method === "GET";
+    let outgoing = first;
+    for (let redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
+      const reply = await this.#retry(outgoing, idempotent, deadline);
+      const location = REDIRECTS.includes(reply.status) ? reply.headers.get("location") : null;
+      // The older statuses would turn a write into a GET, whose success would pass for the write's.
+      if (location === null || (reply.status < 307 && first.method !== "GET")) return reply;
+      outgoing = { ...outgoing, url: await this.#redirectTarget(request, first.url, outgoing.url, location) };
+    }
+    throw new HttpFailure("redirect", `it redirected more than ${MOST_REDIRECTS} times`, "Check the address.");
+  }
+
+  async #redirectTarget(request: HttpRequest, asked: URL, from: URL, location: string): Promise<URL> {
+    const target = URL.parse(location, from.href);
+    if (!target || !isPlainWebUrl(target)) throw new HttpFailure("redirect", "it redirected to an unusable address");
+    if (target.origin === from.origin) return target;
+    if (from.protocol === "https:" && target.protocol === "http:") {
+      throw new HttpFailure(
+        "redirect",
+        `it redirected from HTTPS to ${target.origin}`,
+        "Correct the server's address.",
+      );
+    }
+    const { socket, tls } = this.#settings;
+    const anonymous = !request.body && !tls?.cert && Object.keys(request.headers ?? {}).length === 0;
+    const harmless = target.hostname === asked.hostname || (anonymous && target.protocol === "https:");
+    if (!socket && (harmless || (await request.trustsRedirect?.(target)))) return target;
+    throw new HttpFailure("redirect", `it redirected to another host, ${target.origin}, which was sent nothing`);
+  }
+
+  async #retry(outgoing: Outgoing, idempotent: boolean, deadline: number): Promise<HttpReply> {
+    const { retries: allowed = DEFAULT_RETRIES, retryStatuses = [] } = this.#settings;
+    for (let retries = 0; ; retries++) {
+      const outcome = await this.#exchange(outgoing);
+      const again = retries < allowed && mayRetry(outcome, idempotent, retryStatuses);
+      const wait = again ? requestedPauseMs(outcome) + backoffMs(retries) : Infinity;
+      if (performance.now() + wait >= deadline) {
+        if (outcome instanceof HttpFailure) throw outcome;
+        return outcome;
+      }
+      await pause(wait, outgoing.signal);
+    }
+  }
+
+  async #exchange(outgoing: Outgoing): Promise<HttpReply | HttpFailure> {
+    const { variables, socket, tls = {} } = this.#settings;
+    const proxy = socket ? undefined : proxyFor(outgoing.url, variables);
+    const ca = tls.ca ?? this.#authorities;
+    const key = `${ca !== undefined} ${proxy?.href}`;
+    try {
+      const transport = this.#transports.get(key) ?? openTransport({ tls: { ...tls, ca }, proxy, socket });
+      this.#transports.set(key, transport);
+      return await transport(outgoing);
+    } catch (error) {
+      const failure = failureOf(error, proxy);
+      if (failure.kind !== "untrusted" || ca) return failure;
+      // Nothing was sent, so any request can be tried again.
+      const { allAuthorities } = await import("./trust.ts");
+      this.#authorities ??= allAuthorities(variables);
+      return this.#exchange(outgoing);
+    }
+  }
+}
+
+export function isPlainWebUrl({ protocol, username, password }: URL): boolean {
+  return (protocol === "https:" || protocol === "http:") && username === "" && password === "";
+}
+
+function checkedUrl(address: string | URL): URL {
+  const url = URL.parse(String(address));
+  if (url && isPlainWebUrl(url)) return url;
+  throw new HttpFailure("settings", "the address must be an http:// or https:// URL with no user name or password");
+}
+
+function checkedHeaders(request: HttpRequest): Record<string, string> {
+  const headers: Record<string, string> = { ...COMMON_HEADERS };
+  for (const [name, value] of Object.entries(request.headers ?? {})) {
+    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name) || /[^\t -~]/.test(value)) {
+      throw new HttpFailure("settings", "a header holds a line break or another character that HTTP cannot carry");
+    }
+    headers[name.toLowerCase()] = value;
+  }
+  return headers;
+}
