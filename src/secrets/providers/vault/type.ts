@@ -1,0 +1,10 @@
+import type { ProviderType } from "../../provider.ts";
+import { type VaultEntries, vaultEntries } from "./settings.ts";
+
+export const vaultType: ProviderType<VaultEntries> = {
+  settings: vaultEntries,
+  remote: true,
+  secretFields: ["token", "secretId"],
+  credentialVariables: ["VAULT_TOKEN", "VAULT_ROLE_ID", "VAULT_SECRET_ID"],
+  create: async (settings, context) => (await import("./create.ts")).createVault(settings, context),
+};
