@@ -1,0 +1,165 @@
+import type { ObsError, Place } from "../platform/errors.ts";
+
+// The one immutable tree. Files are read into it, layers merge in it, and provenance, errors and redaction read it.
+
+export const LAYERS = ["system", "user", "environment", "project", "instance", "runtime"] as const;
+export type Layer = (typeof LAYERS)[number];
+
+/** Where a value was written: for an entry of a map, the place of its key. Lines and columns count from 1. */
+export interface Origin extends Place {
+  readonly layer: Layer;
+}
+
+/** An integer too large for a number is a bigint. */
+export type Primitive = string | number | bigint | boolean | null;
+export type Value = Primitive | readonly Value[] | { readonly [key: string]: Value };
+
+export interface ScalarNode {
+  readonly kind: "scalar";
+  readonly value: Primitive;
+  /** As written, which is how a command receives it: `1.10`, `007`. For a string, the string. */
+  readonly text: string;
+  readonly origin: Origin;
+  /** The text holds `${`, and has still to be resolved. */
+  readonly template?: true;
+  /** What a template stands in for, whose type a lone variable takes. */
+  readonly replaced?: Primitive | undefined;
+  /** The template that this was resolved from. */
+  readonly resolvedFrom?: string;
+  readonly sensitive?: true;
+  /** The exact content, where it is not UTF-8 and so `text` cannot hold it. */
+  readonly bytes?: Uint8Array;
+  /** The parts of a value whose secrets have not been fetched. */
+  readonly pending?: readonly Piece[];
+  /** Why it has no value. Reported when the value is needed. */
+  readonly problem?: ObsError;
+}
+
+export interface ListNode {
+  readonly kind: "list";
+  readonly items: readonly ConfigNode[];
+  readonly origin: Origin;
+}
+
+export interface MapNode {
+  readonly kind: "map";
+  readonly entries: ReadonlyMap<string, ConfigNode>;
+  readonly origin: Origin;
+}
+
+export type ConfigNode = ScalarNode | ListNode | MapNode;
+
+export type Filter = "url" | "base64" | "base64d" | "trim";
+
+export interface SecretPiece {
+  readonly reference: string;
+  readonly filters: readonly Filter[];
+  /** For "not found" only. */
+  readonly fallback?: readonly Piece[] | ObsError | undefined;
+}
+
+export type Piece = string | Uint8Array | SecretPiece;
+
+export type KeyPath = readonly (string | number)[];
+
+export function scalar(value: Primitive, origin: Origin, text: string = String(value)): ScalarNode {
+  return { kind: "scalar", value, text, origin };
+}
+
+export function list(items: readonly ConfigNode[], origin: Origin): ListNode {
+  return { kind: "list", items, origin };
+}
+
+export function map(entries: ReadonlyMap<string, ConfigNode>, origin: Origin): MapNode {
+  return { kind: "map", entries, origin };
+}
+
+export function childOf(node: ConfigNode | undefined, segment: string | number): ConfigNode | undefined {
+  if (node?.kind === "map") return node.entries.get(String(segment));
+  if (node?.kind === "list" && /^\d+$/.test(String(segment))) return node.items[Number(segment)];
+  return undefined;
+}
+
+export function nodeAt(root: ConfigNode | undefined, path: KeyPath): ConfigNode | undefined {
+  return path.reduce(childOf, root);
+}
+
+export function childrenOf(node: ConfigNode): Iterable<readonly [string | number, ConfigNode]> {
+  if (node.kind === "scalar") return [];
+  return node.kind === "map" ? node.entries : node.items.entries();
+}
+
+/** The node with each child replaced. It is the same node if no child changed. */
+export function mapChildren(
+  node: ConfigNode,
+  change: (child: ConfigNode, segment: string | number) => ConfigNode,
+): ConfigNode {
+  if (node.kind === "scalar") return node;
+  if (node.kind === "list") {
+    const items = node.items.map(change);
+    return items.every((item, index) => item === node.items[index]) ? node : list(items, node.origin);
+  }
+  let entries: Map<string, ConfigNode> | undefined;
+  for (const [key, child] of node.entries) {
+    const changed = change(child, key);
+    if (changed === child) continue;
+    entries ??= new Map(node.entries);
+    entries.set(key, changed);
+  }
+  return entries ? map(entries, node.origin) : node;
+}
+
+/** Visits each scalar, and each empty list or map, in order. `path` is valid during the call only. */
+export function forEachLeaf(
+  node: ConfigNode,
+  visit: (leaf: ConfigNode, path: KeyPath) => void,
+  at: KeyPath = [],
+): void {
+  const path = [...at];
+  const walk = (current: ConfigNode): void => {
+    let empty = true;
+    for (const [segment, child] of childrenOf(current)) {
+      empty = false;
+      path.push(segment);
+      walk(child);
+      path.pop();
+    }
+    if (empty) visit(current, path);
+  };
+  walk(node);
+}
+
+/** The node with each scalar replaced. `path` is valid during the call only. */
+export function mapScalars(
+  node: ConfigNode,
+  change: (leaf: ScalarNode, path: KeyPath) => ConfigNode,
+  at: KeyPath = [],
+): ConfigNode {
+  const path = [...at];
+  const walk = (current: ConfigNode): ConfigNode =>
+    current.kind === "scalar"
+      ? change(current, path)
+      : mapChildren(current, (child, segment) => {
+          path.push(segment);
+          const changed = walk(child);
+          path.pop();
+          return changed;
+        });
+  return walk(node);
+}
+
+/** Equal in content, wherever each was written. */
+export function sameContent(a: ConfigNode | undefined, b: ConfigNode | undefined): boolean {
+  if (a === b) return true;
+  if (a?.kind === "scalar" && b?.kind === "scalar") {
+    if (a.pending || b.pending) return JSON.stringify(a.pending) === JSON.stringify(b.pending);
+    if (a.bytes || b.bytes) return !!a.bytes && !!b.bytes && Buffer.compare(a.bytes, b.bytes) === 0;
+    return a.value === b.value && a.template === b.template;
+  }
+  if (a?.kind === "list" && b?.kind === "list") {
+    return a.items.length === b.items.length && a.items.every((item, index) => sameContent(item, b.items[index]));
+  }
+  if (a?.kind !== "map" || b?.kind !== "map" || a.entries.size !== b.entries.size) return false;
+  for (const [key, child] of a.entries) if (!sameContent(child, b.entries.get(key))) return false;
+  return true;
+}
