@@ -38,6 +38,8 @@ export interface Invocation {
   /** A flag's last value. */
   value(flag: string): string | undefined;
   values(flag: string): readonly string[];
-  /** Opened on first use, and closed after the command. */
-  session(): Promise<Session>;
+  /** Opened on first use, with that call's options, and closed after the command. */
+  session(options?: { readonly confined?: boolean }): Promise<Session>;
+  /** For a command that may never return. */
+  closeSession(): Promise<void>;
 }

@@ -1,0 +1,27 @@
+import * as v from "valibot";
+import { text } from "../platform/settings.ts";
+
+/** The schema of `run`, and of one profile. */
+export function runSettings(): v.GenericSchema {
+  const scalars = v.record(v.string(), v.union([v.string(), v.number(), v.bigint(), v.boolean(), v.null()]));
+  // One object rather than a union of three, so that a misspelt key is reported as that.
+  const source = v.pipe(
+    v.strictObject({
+      secrets: v.optional(text()),
+      secret: v.optional(text()),
+      config: v.optional(text()),
+      prefix: v.optional(v.string()),
+    }),
+    v.check(
+      ({ secrets, secret, config }) => [secrets, secret, config].filter((each) => each !== undefined).length === 1,
+      "an entry of env_from takes exactly one of secrets, secret and config",
+    ),
+  );
+  return v.strictObject({
+    env: v.optional(scalars),
+    env_from: v.optional(v.array(source)),
+    files: v.optional(scalars),
+    keep_env: v.optional(v.array(text())),
+    redact: v.optional(v.boolean()),
+  });
+}
