@@ -4,8 +4,8 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { type AddressInfo, createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { requireProgram } from "./programs/install.ts";
-import { PROGRAMS } from "./programs/table.ts";
+import { installTogether, requireProgram } from "./programs/install.ts";
+import { programsFor } from "./programs/table.ts";
 
 export interface Server {
   /** `http://127.0.0.1:PORT` */
@@ -93,7 +93,8 @@ export async function startVault(): Promise<Server & { readonly token: string }>
 
 if (import.meta.main) {
   const asked = process.argv.slice(2);
-  const names = asked.length > 0 ? asked : Object.keys(PROGRAMS).filter((name) => PROGRAMS[name]?.for === "tests");
+  const names = asked.length > 0 ? asked : programsFor("tests");
+  installTogether(names);
   for (const name of names) {
     try {
       console.log(`${name}: ${requireProgram(name)}`);

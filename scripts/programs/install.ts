@@ -1,5 +1,5 @@
 import { spawnSync } from "node:child_process";
-import { existsSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { delimiter, dirname, join } from "node:path";
 import { tryLock } from "../../src/platform/lock.ts";
@@ -57,6 +57,43 @@ export function requireProgram(name: string): string {
   return path;
 }
 
+/**
+ * Installs the missing conda programs with one solve, which is most of an install's time. Each one's folder becomes a
+ * link to the shared prefix. Whatever this leaves out, `requireProgram` installs or explains.
+ */
+export function installTogether(names: readonly string[]): void {
+  const manager = condaManager();
+  const stillMissing = (): string[] => names.filter((name) => PROGRAMS[name]?.conda && !findProgram(name));
+  if (!manager || stillMissing().length < 2) return;
+  whileInstalling(() => {
+    const missing = stillMissing();
+    if (missing.length < 2) return;
+    console.error(`installing ${missing.join(", ")}`);
+    const lists = missing.map((name) => row(name).conda ?? []);
+    const packages = [...new Set(lists.flat())].sort();
+    const prefix = join(CACHE, `shared-${Bun.hash(packages.join()).toString(36)}`);
+    try {
+      createPrefix(manager, prefix, packages);
+    } catch (error) {
+      console.error(`${(error as Error).message}\nThey will be installed one at a time.`);
+      return;
+    }
+    for (const folder of lists.map(folderFor)) {
+      rmSync(folder, { recursive: true, force: true });
+      symlinkSync(prefix, folder);
+    }
+  });
+}
+
+function condaManager(): string | undefined {
+  return onPath("micromamba") ?? onPath("mamba") ?? onPath("conda");
+}
+
+function createPrefix(manager: string, prefix: string, packages: readonly string[]): void {
+  const create = ["create", "-y", "-q", "--override-channels", "-c", "conda-forge", "-p"];
+  fill(prefix, () => run([manager, ...create, prefix, ...packages]));
+}
+
 function installAdvice(name: string): string {
   const { conda, apt } = row(name);
   const script = `\`npm run programs -- ${name}\``;
@@ -70,11 +107,8 @@ function installAdvice(name: string): string {
 /** The ways to install a program that this machine offers. */
 function installers({ conda, apt, npm }: Program, node: string | undefined): (() => void)[] {
   const ways: (() => void)[] = [];
-  const manager = onPath("micromamba") ?? onPath("mamba") ?? onPath("conda");
-  if (conda && manager) {
-    const create = ["create", "-y", "-q", "--override-channels", "-c", "conda-forge", "-p"];
-    ways.push(() => fill(folderFor(conda), (folder) => run([manager, ...create, folder, ...conda])));
-  }
+  const manager = condaManager();
+  if (conda && manager) ways.push(() => createPrefix(manager, folderFor(conda), conda));
   if (apt && process.getuid?.() === 0 && onPath("apt-get")) {
     ways.push(() => {
       run(["apt-get", "update"]);

@@ -21,3 +21,7 @@ export const PROGRAMS: Readonly<Record<string, Program>> = {
   sops: { for: "benchmarks", conda: ["go-sops=3.13.1"] },
   varlock: { for: "benchmarks", npm: ["varlock@1.20.0", "@varlock/hashicorp-vault-plugin@2.1.0"], exact: true },
 };
+
+export function programsFor(use: Program["for"]): string[] {
+  return Object.keys(PROGRAMS).filter((name) => PROGRAMS[name]?.for === use);
+}

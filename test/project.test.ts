@@ -1,0 +1,77 @@
+import { describe, expect, test } from "bun:test";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { type Env, type Files, Project, REPOSITORY } from "./support/project.ts";
+
+function script(project: Project, name: string, args: string[] = [], env: Env = {}) {
+  return project.start([process.execPath, join(REPOSITORY, "scripts", name), ...args], { env }).done;
+}
+
+function lastLine(text: string) {
+  return text.trimEnd().split("\n").at(-1);
+}
+
+describe("the import check", () => {
+  const check = (files: Files) => script(new Project(files), "check-imports.ts", ["."]);
+
+  test("accepts imports that point down, and Bun in platform, comments and text", async () => {
+    const result = await check({
+      "main.ts": 'import "./cli/a.ts";',
+      "cli/a.ts": 'import "../config/a.ts";\nimport "./b.ts";\nimport "../../package.json";',
+      "config/a.ts": '// Bun.file is not used here.\nexport const text = "Bun.file";\nimport "../platform/a.ts";',
+      "platform/a.ts": 'import "bun:ffi";\nBun.sleep(1);',
+    });
+    expect(result).toMatchObject({ status: 0, stderr: "", stdout: "checked the imports of 4 files\n" });
+  });
+
+  test("names each file that breaks a rule", async () => {
+    const cases = [
+      ["app/entry.ts", 'import "../main.ts";', "app may not import the top of src"],
+      ["app/outside.ts", 'import "../../scripts/a.ts";', "it is outside src"],
+      ["cli/ffi.ts", 'await import("bun:ffi");', "only platform may depend on Bun"],
+      ["cli/global.ts", "export const a = `${globalThis.Bun.version}`;", "uses Bun"],
+      ["config/sibling.ts", 'export { a } from "../secrets/a.ts";', "config may not import secrets"],
+      ["hooks/deep/lazy.ts", 'await import("../../app/a.ts");', "hooks may not import app"],
+      ["platform/types.ts", 'import type {\n  A,\n} from "../run/a.ts";', "platform may not import run"],
+      ["utils/a.ts", "", "utils is not a known layer"],
+    ] as const;
+    const result = await check(Object.fromEntries(cases.map(([file, source]) => [file, source])));
+    expect(result.status).toBe(1);
+    expect(result.stderr.trim().split("\n")).toEqual(
+      cases.map(([file, , problem]) => expect.stringMatching(`^${file}: .*${problem}`)),
+    );
+  });
+});
+
+describe("the test runner", () => {
+  const PASSING = 'import { test } from "bun:test";\ntest("passes", () => {});\n';
+
+  test.each([
+    ["a skip", 'test.skip("b", () => {});', undefined, "2 passed, 0 failed", 0],
+    ["a skip in CI", 'test.skip("b", () => {});', "true", "2 passed, 1 failed", 1],
+    ["a failure", 'test("b", () => Promise.reject(new Error("no")));', undefined, "2 passed, 1 failed", 1],
+    ["a file that cannot load", 'import "./absent.ts";', undefined, "1 passed, 1 failed", 1],
+  ])("counts %s", async (_, source, CI, line, status) => {
+    const project = new Project({ "a.test.ts": PASSING, "b.test.ts": PASSING + source });
+    const result = await script(project, "run-tests.ts", ["./a.test.ts", "./b.test.ts"], { CI });
+    expect([lastLine(result.stdout), result.status]).toEqual([line, status]);
+  });
+});
+
+describe(".ci/run", () => {
+  test.each([
+    ["every step passes", {}, "7 passed, 0 failed", 0],
+    ["the install fails", { node: "exit 1" }, "0 passed, 1 failed", 1],
+    ["two checks fail", { biome: "exit 1", tsc: "exit 2" }, "7 passed, 2 failed", 1],
+    ["the build fails", { npm: "exit 1" }, "0 passed, 1 failed", 1],
+    ["tests fail", { npm: "echo 4 passed, 3 failed; exit 1" }, "4 passed, 3 failed", 1],
+  ])("ends with a count when %s", async (_, changed, line, status) => {
+    const project = new Project({ ".ci/run": readFileSync(join(REPOSITORY, ".ci/run")) });
+    const steps = { node: "", biome: "", tsc: "", bun: "", npm: "echo 7 passed, 0 failed", ...changed };
+    for (const [name, body] of Object.entries(steps)) {
+      project.write({ [`node_modules/.bin/${name}`]: `#!/bin/sh\n${body}\n` });
+    }
+    const result = await project.shell("bash .ci/run");
+    expect([lastLine(result.stdout), result.status]).toEqual([line, status]);
+  });
+});
