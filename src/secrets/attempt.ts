@@ -1,0 +1,45 @@
+import { ObsError, toObsError } from "../platform/errors.ts";
+import type { AuditEntry, AuditResult } from "./audit/record.ts";
+import type { Reference } from "./reference.ts";
+
+export type Action = "read" | "write" | "delete" | "exists" | "list";
+
+/** One use of a provider, from its start to its audit entry. */
+export class Attempt {
+  readonly #started = performance.now();
+  readonly #subject: Omit<AuditEntry, "result">;
+  cached = false;
+
+  constructor(action: Action, reference: Reference, provider: string, more: { environment: string; agent?: string }) {
+    const { path, field, query } = reference;
+    this.#subject = { action, path, field, version: query.get("version"), provider, ...more };
+  }
+
+  /** Never rejects: a failure is the outcome's value. */
+  async run<T>(work: () => Promise<T>): Promise<Outcome<T>> {
+    const value = await work().catch(toObsError);
+    const error = value instanceof ObsError ? value : undefined;
+    const duration_ms = Math.round(performance.now() - this.#started);
+    const entry = { ...this.#subject, result: resultOf(error), error: error?.code, cached: this.cached, duration_ms };
+    return { value, entry };
+  }
+}
+
+export interface Outcome<T> {
+  readonly value: T | ObsError;
+  readonly entry: AuditEntry;
+}
+
+function resultOf(error: ObsError | undefined): AuditResult {
+  switch (error?.code) {
+    case undefined:
+      return "success";
+    case "secret_not_found":
+      return "not_found";
+    case "provider_denied":
+    case "store_not_recipient":
+      return "denied";
+    default:
+      return "error";
+  }
+}

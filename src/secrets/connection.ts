@@ -1,0 +1,128 @@
+import { ObsError } from "../platform/errors.ts";
+import type { Logger } from "../platform/log.ts";
+import { Limiter } from "./limiter.ts";
+import type { Locator, Provider, StoredSecret } from "./provider.ts";
+
+export interface Fetched {
+  readonly secret: StoredSecret;
+  /** An earlier read had already asked the provider for it. */
+  readonly cached: boolean;
+}
+
+interface QueuedRead {
+  readonly locator: Locator;
+  resolve(secret: StoredSecret): void;
+  reject(reason: unknown): void;
+}
+
+const MOST_CONCURRENT_READS = 64;
+
+/** An open provider, with what every provider gets: its `prefix`, shared and batched reads, and a bound on them. */
+export class Connection {
+  readonly #name: string;
+  readonly #provider: Provider;
+  readonly #prefix: string;
+  readonly #log: Logger;
+  readonly #limiter = new Limiter(MOST_CONCURRENT_READS);
+  readonly #reads = new Map<string, Promise<StoredSecret>>();
+  #queue: QueuedRead[] = [];
+
+  constructor(name: string, provider: Provider, prefix: string, log: Logger) {
+    this.#name = name;
+    this.#provider = provider;
+    // `team` means the folder `team/`, while `team-` and `TEAM_` already end in a separator.
+    this.#prefix = /[\p{L}\p{N}]$/u.test(prefix) ? `${prefix}/` : prefix;
+    this.#log = log;
+  }
+
+  async read({ path, query }: Locator): Promise<Fetched> {
+    const key = JSON.stringify([path, ...[...query].sort()]);
+    const earlier = this.#reads.get(key);
+    if (earlier) return { secret: await earlier, cached: true };
+    const read = this.#enqueue({ path: this.#prefix + path, query });
+    this.#reads.set(key, read);
+    try {
+      return { secret: await read, cached: false };
+    } catch (error) {
+      this.#reads.delete(key);
+      throw error;
+    }
+  }
+
+  async list(start: string): Promise<string[]> {
+    if (!this.#provider.list) {
+      throw new ObsError("provider_unsupported", `the provider ${this.#name} cannot list its secrets`, {
+        hint: "Give a pattern that is routed to other providers.",
+      });
+    }
+    const prefix = this.#prefix + start;
+    const paths = await this.#wait(this.#provider.list(prefix));
+    return paths.filter((path) => path.startsWith(prefix)).map((path) => path.slice(this.#prefix.length));
+  }
+
+  async write(path: string, field: string | undefined, value: Uint8Array): Promise<void> {
+    const provider = this.#provider;
+    if (!provider.write) throw this.#readOnly();
+    if (field === undefined) return this.#change(provider.write(this.#prefix + path, value));
+    if (provider.writeField) return this.#change(provider.writeField(this.#prefix + path, field, value));
+    throw new ObsError("provider_unsupported", `the provider ${this.#name} cannot set one field of a secret`, {
+      hint: "Set the whole JSON object, without the #field.",
+    });
+  }
+
+  async remove(path: string): Promise<void> {
+    if (!this.#provider.remove) throw this.#readOnly();
+    return this.#change(this.#provider.remove(this.#prefix + path));
+  }
+
+  async close(): Promise<void> {
+    this.#reads.clear();
+    await this.#provider.close?.();
+  }
+
+  /** Reads that are asked for together leave together. */
+  #enqueue(locator: Locator): Promise<StoredSecret> {
+    return new Promise((resolve, reject) => {
+      if (this.#queue.push({ locator, resolve, reject }) === 1) queueMicrotask(() => this.#flush());
+    });
+  }
+
+  #flush(): void {
+    const batch = this.#queue;
+    this.#queue = [];
+    this.#wait(this.#send(batch)).catch((error) => {
+      for (const { reject } of batch) reject(error);
+    });
+  }
+
+  async #send(batch: readonly QueuedRead[]): Promise<void> {
+    const provider = this.#provider;
+    const locators = batch.map(({ locator }) => locator);
+    const results = await (provider.readMany?.(locators) ??
+      Promise.allSettled(locators.map((locator) => this.#limiter.run(() => provider.read(locator)))));
+    batch.forEach(({ resolve, reject }, index) => {
+      const result = results[index];
+      if (result?.status === "fulfilled") resolve(result.value);
+      else reject(result?.reason);
+    });
+  }
+
+  async #change(work: Promise<void>): Promise<void> {
+    try {
+      await this.#wait(work);
+    } finally {
+      // Even a change that reports failure may have been applied.
+      this.#reads.clear();
+    }
+  }
+
+  #wait<T>(work: Promise<T>): Promise<T> {
+    return this.#log.waiting(`the provider ${this.#name}`, work);
+  }
+
+  #readOnly(): ObsError {
+    return new ObsError("provider_unsupported", `the provider ${this.#name} is read-only`, {
+      hint: "Change the value where it is kept, or route the path to another provider.",
+    });
+  }
+}

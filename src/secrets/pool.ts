@@ -1,0 +1,103 @@
+import type { Variables } from "../platform/environment.ts";
+import { ObsError, type Place, toObsError } from "../platform/errors.ts";
+import type { Logger } from "../platform/log.ts";
+import type { ReadSecrets } from "../platform/secret-reader.ts";
+import { Connection } from "./connection.ts";
+import type { ProviderType } from "./provider.ts";
+import { unknownProvider } from "./router.ts";
+import type { ProviderSettings } from "./settings.ts";
+
+/** An entry of `secrets.providers`. */
+export interface DeclaredProvider {
+  readonly type: string;
+  readonly place?: Place | undefined;
+  /** Its validated settings. `read` serves the `${secret:}` references in its credentials. */
+  resolve(read: ReadSecrets): Promise<Record<string, unknown>>;
+}
+
+export interface PoolOptions {
+  readonly providers: ReadonlyMap<string, DeclaredProvider>;
+  readonly types: Readonly<Record<string, ProviderType>>;
+  readonly root: string | undefined;
+  readonly environment: string;
+  readonly variables: Variables;
+  readonly offline: boolean;
+  readonly log: Logger;
+}
+
+const DEFAULT_TIMEOUT_MS = 10_000;
+
+/** Opens each provider once, on first use. */
+export class ProviderPool {
+  readonly #options: PoolOptions;
+  readonly #credentialReader: (provider: string) => ReadSecrets;
+  readonly #connections = new Map<string, Promise<Connection>>();
+  /** For each provider, those that its credentials come from. */
+  readonly #needs = new Map<string, Set<string>>();
+
+  constructor(options: PoolOptions, credentialReader: (provider: string) => ReadSecrets) {
+    this.#options = options;
+    this.#credentialReader = credentialReader;
+  }
+
+  /** `neededBy` is the provider whose credentials are being read, if any. */
+  open(name: string, neededBy?: string): Promise<Connection> {
+    if (neededBy !== undefined) this.#addNeed(neededBy, name);
+    let connection = this.#connections.get(name);
+    if (!connection) {
+      // Deferred, so that it is in the map before its credentials can ask for another.
+      connection = Promise.resolve().then(() => this.#connect(name));
+      this.#connections.set(name, connection);
+      connection.catch(() => this.#connections.delete(name));
+    }
+    return connection;
+  }
+
+  async close(): Promise<void> {
+    const opened = await Promise.allSettled(this.#connections.values());
+    this.#connections.clear();
+    const closing = opened.flatMap((each) => (each.status === "fulfilled" ? [each.value.close()] : []));
+    for (const result of await Promise.allSettled(closing)) {
+      if (result.status === "rejected") this.#options.log.warn(toObsError(result.reason));
+    }
+  }
+
+  async #connect(name: string): Promise<Connection> {
+    const { providers, types, root, environment, variables, offline, log } = this.#options;
+    const declared = providers.get(name);
+    const typeName = declared?.type ?? name;
+    const type = Object.hasOwn(types, typeName) ? types[typeName] : undefined;
+    if (!type) throw unknownProvider(name, [...providers.keys(), ...Object.keys(types)]);
+    if (offline && type.remote) {
+      throw new ObsError("offline", `the provider ${name} needs the network, which --offline rules out`, {
+        hint: "Run without --offline.",
+      });
+    }
+    const settings = (await declared?.resolve(this.#credentialReader(name))) ?? {};
+    const { prefix = "", timeout_ms: timeoutMs = DEFAULT_TIMEOUT_MS } = settings as Partial<ProviderSettings>;
+    const provider = await type.create(settings, { name, root, environment, variables, timeoutMs, log });
+    return new Connection(name, provider, prefix, log);
+  }
+
+  /** Two providers may be opening at once, each waiting for the other, so a call stack would not show the cycle. */
+  #addNeed(provider: string, needed: string): void {
+    const chain = this.#chain(needed, provider);
+    if (chain) {
+      const cycle = [provider, ...chain].join(" -> ");
+      throw new ObsError("config_cycle", `the provider ${provider} needs itself to read its credentials: ${cycle}`, {
+        place: this.#options.providers.get(provider)?.place,
+        hint: "Take the credential from ${env:NAME}, or route its path to another provider, such as local.",
+      });
+    }
+    this.#needs.set(provider, (this.#needs.get(provider) ?? new Set<string>()).add(needed));
+  }
+
+  #chain(from: string, to: string): string[] | undefined {
+    if (from === to) return [to];
+    for (const next of this.#needs.get(from) ?? []) {
+      const rest = this.#chain(next, to);
+      if (rest) return [from, ...rest];
+    }
+    return undefined;
+  }
+}

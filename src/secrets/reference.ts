@@ -1,0 +1,64 @@
+import { ObsError } from "../platform/errors.ts";
+
+/** `path`, then an optional `?query`, then an optional `#field`. */
+export interface Reference {
+  readonly path: string;
+  readonly query: ReadonlyMap<string, string>;
+  readonly field: string | undefined;
+}
+
+const LONGEST_PATH = 1024;
+const FORMS = "Write PATH, PATH#field, PATH?version=N or PATH?version=N#field.";
+
+export function parseReference(text: string): Reference {
+  // `path#field?version=2` is an easy slip with only one sensible meaning.
+  const [address, field] = splitAt(text.replace(/^([^#?]*)(#[^?]*)(\?version=\d+)$/, "$1$3$2"), "#");
+  const [path, query] = splitAt(address, "?");
+  const fault = pathFault(path);
+  if (fault) {
+    // Text that is very long or has several lines is more likely a value given by mistake, so it is not repeated.
+    const shown = path.length > LONGEST_PATH || /\p{Cc}/u.test(path) ? "" : ` "${path}"`;
+    throw new ObsError("secret_path_invalid", `the secret path${shown} ${fault}`, {
+      hint: "A path is names joined by single slashes, such as database/password.",
+    });
+  }
+  if (field === "") throw malformed(path, "has no field after its #");
+  return { path, field, query: parseQuery(path, query) };
+}
+
+/** What is wrong with a path, as the end of a sentence. */
+export function pathFault(path: string): string | undefined {
+  if (path === "") return "is empty";
+  if (path.length > LONGEST_PATH) return `is longer than ${LONGEST_PATH} characters`;
+  if (/\p{Cc}/u.test(path)) return "holds a control character";
+  if (!path.isWellFormed()) return "is not valid Unicode";
+  if (/[?#]/.test(path)) return "holds a ? or a #";
+  const segments = path.split("/");
+  if (segments.includes("")) return "has an empty segment";
+  if (segments.includes(".") || segments.includes("..")) return "has a . or .. segment";
+  return undefined;
+}
+
+function parseQuery(path: string, text: string | undefined): Map<string, string> {
+  const query = new Map<string, string>();
+  for (const parameter of text?.split("&") ?? []) {
+    const [name, value] = splitAt(parameter, "=");
+    if (name === "" || value === undefined) throw malformed(path, "has a parameter that is not NAME=VALUE");
+    if (query.has(name)) throw malformed(path, `gives ${name} twice`);
+    try {
+      query.set(name, decodeURIComponent(value));
+    } catch {
+      throw malformed(path, `has a broken % escape in ${name}`, "Write a percent sign as %25.");
+    }
+  }
+  return query;
+}
+
+function splitAt(text: string, separator: string): [string, string | undefined] {
+  const index = text.indexOf(separator);
+  return index < 0 ? [text, undefined] : [text.slice(0, index), text.slice(index + 1)];
+}
+
+function malformed(path: string, fault: string, hint = FORMS): ObsError {
+  return new ObsError("secret_path_invalid", `the reference to ${path} ${fault}`, { hint });
+}

@@ -1,0 +1,95 @@
+import { ObsError } from "../platform/errors.ts";
+import { literalPrefix, matchesPattern } from "../platform/patterns.ts";
+import { didYouMean } from "../platform/suggest.ts";
+import { pathFault } from "./reference.ts";
+import type { RoutingSettings } from "./settings.ts";
+
+export interface Route {
+  readonly pattern: string;
+  readonly provider: string;
+  /** The start of a path that the provider does not see. */
+  readonly stripped: string;
+}
+
+/** Where to look for the paths that match a pattern. */
+export interface Search {
+  readonly route: Route;
+  /** What the paths start with, as the provider knows them. */
+  readonly prefix: string;
+}
+
+const DEFAULT_PROVIDER = "local";
+
+export class Router {
+  readonly #rules: readonly Route[];
+  readonly #fallback: Route;
+
+  constructor({ rules = [], fallback = DEFAULT_PROVIDER }: RoutingSettings = {}) {
+    this.#rules = rules.map(({ pattern, provider, strip_prefix }) => ({
+      pattern,
+      provider,
+      stripped: strip_prefix ? strippedPart(pattern) : "",
+    }));
+    this.#fallback = { pattern: "*", provider: fallback, stripped: "" };
+  }
+
+  route(path: string): Route {
+    return this.#rules.find((rule) => matchesPattern(rule.pattern, path)) ?? this.#fallback;
+  }
+
+  /** Leaves out the routes that no match can take, so that listing does not depend on unrelated providers. */
+  searches(pattern: string): Search[] {
+    const wanted = literalPrefix(pattern);
+    if (wanted === pattern) return [searchOf(this.route(pattern), pattern)];
+    const routes = [...this.#rules, this.#fallback];
+    return routes.flatMap((route, index) => {
+      const offered = literalPrefix(route.pattern);
+      const [shorter, start] = offered.length < wanted.length ? [offered, wanted] : [wanted, offered];
+      const possible = offered === route.pattern ? matchesPattern(pattern, offered) : start.startsWith(shorter);
+      const shadowed = routes.slice(0, index).some((earlier) => takesAllUnder(earlier.pattern, start));
+      return possible && !shadowed ? [searchOf(route, start)] : [];
+    });
+  }
+}
+
+/** The path that the route's provider is asked for. */
+export function routedPath(route: Route, path: string): string {
+  const rest = path.slice(route.stripped.length);
+  const fault = route.stripped && pathFault(rest);
+  if (!fault) return rest;
+  throw new ObsError("secret_path_invalid", `${path} ${fault} once "${route.stripped}" is stripped from it`, {
+    hint: `Check the path, and the routing rule for "${route.pattern}". A prefix to strip usually ends in a slash.`,
+  });
+}
+
+export function unknownProvider(name: string, known: readonly string[]): ObsError {
+  const names = [...new Set(known)].sort();
+  return new ObsError("config_invalid", `secrets.routing names the provider ${name}, which is not defined`, {
+    hint: didYouMean(name, names, `Define it under secrets.providers, or use one of: ${names.join(", ")}.`),
+  });
+}
+
+/** Each use of a provider that is not among `known`, with its key, for a check that reads no secret. */
+export function routingFaults(
+  { rules = [], fallback }: RoutingSettings = {},
+  known: readonly string[],
+): { key: (string | number)[]; error: ObsError }[] {
+  const uses = rules.map(({ provider }, index) => ({ provider, key: ["rules", index, "provider"] }));
+  if (fallback !== undefined) uses.push({ provider: fallback, key: ["fallback"] });
+  return uses
+    .filter(({ provider }) => !known.includes(provider))
+    .map(({ provider, key }) => ({ key: ["secrets", "routing", ...key], error: unknownProvider(provider, known) }));
+}
+
+/** All before the first `*`, or the folders of a pattern that has none. */
+function strippedPart(pattern: string): string {
+  return pattern.includes("*") ? literalPrefix(pattern) : pattern.slice(0, pattern.lastIndexOf("/") + 1);
+}
+
+function takesAllUnder(pattern: string, start: string): boolean {
+  return pattern.endsWith("*") && matchesPattern(pattern, start);
+}
+
+function searchOf(route: Route, start: string): Search {
+  return { route, prefix: start.slice(route.stripped.length) };
+}

@@ -1,0 +1,51 @@
+import * as v from "valibot";
+import { text, wholeNumber } from "../platform/settings.ts";
+import type { ProviderType } from "./provider.ts";
+
+export interface RoutingRule {
+  readonly pattern: string;
+  readonly provider: string;
+  readonly strip_prefix?: boolean | undefined;
+}
+
+export interface RoutingSettings {
+  readonly rules?: readonly RoutingRule[] | undefined;
+  readonly fallback?: string | undefined;
+}
+
+/** The keys that every provider takes. Its type adds others. */
+export interface ProviderSettings {
+  readonly type: string;
+  readonly prefix?: string | undefined;
+  readonly timeout_ms?: number | undefined;
+}
+
+export interface SecretsSettings {
+  readonly providers?: Readonly<Record<string, ProviderSettings>> | undefined;
+  readonly routing?: RoutingSettings | undefined;
+}
+
+export interface AuditSettings {
+  /** A regular file, or `stderr`. */
+  readonly path?: string | undefined;
+}
+
+export function secretsSettings(types: Readonly<Record<string, ProviderType>>): v.GenericSchema<SecretsSettings> {
+  const providers = Object.entries(types).map(([name, type]) =>
+    v.strictObject({
+      type: v.literal(name),
+      prefix: v.optional(v.string()),
+      timeout_ms: v.optional(wholeNumber(1)),
+      ...type.settings(),
+    }),
+  );
+  const rule = v.strictObject({ pattern: text(), provider: text(), strip_prefix: v.optional(v.boolean()) });
+  return v.strictObject({
+    providers: v.optional(v.record(v.string(), v.variant("type", providers))),
+    routing: v.optional(v.strictObject({ rules: v.optional(v.array(rule)), fallback: v.optional(text()) })),
+  });
+}
+
+export function auditSettings(): v.GenericSchema<AuditSettings> {
+  return v.strictObject({ path: v.optional(text()) });
+}
