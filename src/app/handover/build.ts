@@ -1,0 +1,76 @@
+import { isTrue } from "../../platform/environment.ts";
+import { ObsError, throwAll } from "../../platform/errors.ts";
+import type { Handover, Mask } from "../../platform/handover.ts";
+import type { Session } from "../session.ts";
+import type { Binding } from "./binding.ts";
+import { fileContent, masksAtHand, variableContent } from "./content.ts";
+import type { SecretIndex } from "./env-from.ts";
+import { type Plan, planHandover } from "./plan.ts";
+
+export interface HandoverOptions {
+  readonly profiles?: readonly string[];
+  /** More variables: each name, and its secret's reference. They beat `run`. */
+  readonly secrets?: ReadonlyMap<string, string>;
+  readonly cleanEnv?: boolean;
+  /** Adds the resolved config as a JSON file. */
+  readonly configFile?: boolean;
+  /** Beats `run.redact`. */
+  readonly redact?: boolean | undefined;
+}
+
+/** Validates the config and fetches what a command is to be given. Throws rather than leave anything out. */
+export async function buildHandover(session: Session, options: HandoverOptions = {}): Promise<Handover> {
+  const { profiles = [], cleanEnv = false } = options;
+  const config = await session.config();
+  const plan = await planHandover(
+    { tree: config.tree, run: config.run(profiles), profiles },
+    {
+      inherited: session.variables,
+      added: options.secrets,
+      configFile: options.configFile,
+      secrets: secretIndex(session),
+      warn: (warning) => session.log.warn(warning),
+    },
+  );
+  const withheld = (await session.withheld()).filter((name) => !plan.kept.includes(name));
+  const forced = options.redact ?? plan.redact;
+  const byDefault = isTrue(session.variables.CI) ? "auto" : "off";
+  const redact = forced === undefined ? byDefault : forced ? "on" : "off";
+  return { ...(await fulfil(session, plan)), withheld, kept: plan.kept, cleanEnv, redact };
+}
+
+/** Sets up secrets only if it is used. */
+export function secretIndex(session: Session): SecretIndex {
+  return {
+    list: async (pattern) => (await session.secrets()).list(pattern),
+    fields: async (reference) => (await session.secrets()).fields(reference),
+  };
+}
+
+/** Fetches all of a plan's secrets in one batch. */
+export async function fulfil(session: Session, plan: Plan): Promise<Pick<Handover, "variables" | "files" | "masks">> {
+  const planned = [...plan.variables, ...plan.files];
+  const { fetched, masks } = await fetchAll(session, planned);
+  const variables = new Map<string, string | null>();
+  const files = new Map<string, Uint8Array>();
+  const errors: ObsError[] = [];
+  for (const [index, binding] of fetched.entries()) {
+    try {
+      if (index < plan.variables.length) variables.set(binding.name, variableContent(binding));
+      else files.set(binding.name, fileContent(binding));
+    } catch (error) {
+      if (!(error instanceof ObsError)) throw error;
+      errors.push(error);
+    }
+  }
+  throwAll(errors);
+  return { variables, files, masks: [...masks, ...planned.flatMap(masksAtHand)] };
+}
+
+async function fetchAll(
+  session: Session,
+  planned: readonly Binding[],
+): Promise<{ fetched: Binding[]; masks: readonly Mask[] }> {
+  const { nodes, masks } = await session.reveal(planned.map(({ node }) => node));
+  return { fetched: planned.map((binding, index) => ({ ...binding, node: nodes[index] ?? binding.node })), masks };
+}

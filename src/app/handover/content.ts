@@ -1,0 +1,57 @@
+import { formatKey } from "../../config/keys.ts";
+import { type ConfigNode, forEachLeaf } from "../../config/nodes.ts";
+import { toValue } from "../../config/values.ts";
+import type { Mask } from "../../platform/handover.ts";
+import { toJson } from "../../platform/json.ts";
+import { type Binding, errorAt, isNull } from "./binding.ts";
+
+// Each function takes a binding whose secrets have been fetched.
+
+/** Linux refuses a longer NAME=VALUE, its final NUL included. */
+const LINUX_VARIABLE_BYTES = 128 * 1024;
+
+export function variableContent(binding: Binding): string | null {
+  const { name, node } = binding;
+  if (isNull(node)) return null;
+  const text = node.kind === "scalar" ? node.text : jsonContent(binding);
+  const fault = node.kind === "scalar" && node.bytes ? "is not UTF-8 text" : faultIn(name, text);
+  if (!fault) return text;
+  const hint = `Hand it over as a file, under run.files: ${name} then holds the file's path.`;
+  throw errorAt(binding, "env_value_invalid", `the value of ${name} ${fault}`, hint);
+}
+
+function faultIn(name: string, text: string): string | undefined {
+  if (text.includes("\0")) return "holds a NUL byte, which no variable can";
+  const tooLong = process.platform === "linux" && Buffer.byteLength(`${name}=${text}`) >= LINUX_VARIABLE_BYTES;
+  return tooLong ? "is past the limit of 128 KiB for a variable" : undefined;
+}
+
+export function fileContent(binding: Binding): Uint8Array {
+  const { node } = binding;
+  return node.kind === "scalar" ? (node.bytes ?? Buffer.from(node.text)) : Buffer.from(`${jsonContent(binding)}\n`);
+}
+
+function jsonContent({ node }: Binding): string {
+  requireText(node);
+  return toJson(toValue(node, { reveal: true }));
+}
+
+/** JSON and YAML would have to change such bytes. */
+export function requireText(node: ConfigNode): void {
+  forEachLeaf(node, (leaf) => {
+    if (leaf.kind !== "scalar" || !leaf.bytes) return;
+    const hint = "Add the |base64 filter, or hand it over by itself under run.files.";
+    const message = "this value is not UTF-8 text, so JSON and YAML cannot hold it";
+    throw errorAt({ origin: leaf.origin, key: undefined }, "env_value_invalid", message, hint);
+  });
+}
+
+/** Of a binding as planned: the sensitive values that it already holds, such as a credential or a secret's field. */
+export function masksAtHand({ node, label }: Binding): Mask[] {
+  const masks: Mask[] = [];
+  forEachLeaf(node, (leaf, path) => {
+    if (leaf.kind !== "scalar" || !leaf.sensitive || leaf.pending || isNull(leaf)) return;
+    masks.push({ label: label + formatKey(path), value: leaf.bytes ?? Buffer.from(leaf.text) });
+  });
+  return masks;
+}

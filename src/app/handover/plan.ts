@@ -1,0 +1,122 @@
+import { childOf, type MapNode, map, type Origin, sameContent } from "../../config/nodes.ts";
+import { type Variables, variable } from "../../platform/environment.ts";
+import { ObsError, throwAll } from "../../platform/errors.ts";
+import { isPortableName, isVariableName, steersPrograms } from "../../run/names.ts";
+import { type Binding, entriesOf, errorAt, isNull, plainText, type RunConfig, unfetchedSecret } from "./binding.ts";
+import { type EnvFromContext, expandEntry } from "./env-from.ts";
+
+export interface PlanOptions extends Omit<EnvFromContext, "tree"> {
+  readonly inherited: Variables;
+  /** From `--secret`: a variable's name, and a secret's reference. */
+  readonly added?: ReadonlyMap<string, string> | undefined;
+  readonly configFile?: boolean | undefined;
+}
+
+/** What a command will be given. It holds only the values that won, so nothing else is fetched. */
+export interface Plan {
+  readonly variables: readonly Binding[];
+  readonly files: readonly Binding[];
+  readonly kept: readonly string[];
+  readonly redact: boolean | undefined;
+}
+
+const CONFIG_FILE_VARIABLE = "OBSIDIAN_CONFIG_FILE";
+/** These hold the credentials of obs itself, or say what commands are handed. */
+const NOT_IN_CONFIG_FILE = ["secrets", "sources", "coordination", "agents", "run", "profiles"];
+
+export async function planHandover(config: RunConfig, options: PlanOptions): Promise<Plan> {
+  const kept = entriesOf(config, "keep_env").flatMap((entry) => plainText(entry.node, entry) ?? []);
+  const variables = bindingsOf(config, "env");
+  const files = bindingsOf(config, "files");
+  for (const [name, { node }] of files) if (isNull(node)) files.delete(name);
+  throwAll([...badNames([...variables.values(), ...files.values()]), ...clashes(variables, files)]);
+
+  for (const [name, reference] of options.added ?? []) {
+    const origin: Origin = { layer: "runtime", source: `--secret ${name}` };
+    variables.set(name, { name, label: reference, node: unfetchedSecret(reference, origin), origin, key: undefined });
+    files.delete(name);
+  }
+  if (options.configFile) files.set(CONFIG_FILE_VARIABLE, configFile(config.tree));
+  for (const name of files.keys()) variables.delete(name);
+
+  const inherited = new Set(kept.filter((name) => variable(options.inherited, name) !== undefined));
+  const isOpen = ({ name }: Binding): boolean => !variables.has(name) && !files.has(name) && !inherited.has(name);
+  const derived = await fromEnvFrom(config, { ...options, tree: config.tree }, isOpen);
+  const redact = childOf(config.run, "redact");
+  if (redact?.kind === "scalar" && redact.problem) throw redact.problem;
+  return {
+    variables: [...derived, ...variables.values()].filter(({ name }) => !inherited.has(name)),
+    files: [...files.values()].filter(({ name }) => !inherited.has(name)),
+    kept,
+    redact: redact?.kind === "scalar" && typeof redact.value === "boolean" ? redact.value : undefined,
+  };
+}
+
+function bindingsOf(config: RunConfig, setting: "env" | "files"): Map<string, Binding> {
+  return new Map(entriesOf(config, setting).map((entry) => [entry.name, { ...entry, label: entry.key ?? entry.name }]));
+}
+
+function badNames(bindings: readonly Binding[]): ObsError[] {
+  const hint = "A name is not empty, and holds no = and no control character.";
+  return bindings
+    .filter(({ name }) => !isVariableName(name))
+    .map((binding) => errorAt(binding, "env_name_invalid", "this cannot be the name of a variable", hint));
+}
+
+function clashes(variables: ReadonlyMap<string, Binding>, files: ReadonlyMap<string, Binding>): ObsError[] {
+  return [...files.values()].flatMap((file) => {
+    const other = variables.get(file.name);
+    if (!other || isNull(other.node)) return [];
+    const message = `${file.name} is set by both ${other.label} and ${file.label}`;
+    return errorAt(file, "env_name_invalid", message, "Remove one of them, or set it to null.");
+  });
+}
+
+function configFile(tree: MapNode): Binding {
+  const node = map(new Map([...tree.entries].filter(([key]) => !NOT_IN_CONFIG_FILE.includes(key))), tree.origin);
+  const origin: Origin = { layer: "runtime", source: "--config-file" };
+  return { name: CONFIG_FILE_VARIABLE, label: "", node, origin, key: undefined };
+}
+
+async function fromEnvFrom(
+  config: RunConfig,
+  context: EnvFromContext,
+  isOpen: (binding: Binding) => boolean,
+): Promise<Binding[]> {
+  const errors: ObsError[] = [];
+  const chosen = new Map<string, Binding>();
+  for (const result of await Promise.allSettled(
+    entriesOf(config, "env_from").map((entry) => expandEntry(entry, context)),
+  )) {
+    if (result.status === "rejected") {
+      if (!(result.reason instanceof ObsError)) throw result.reason;
+      errors.push(result.reason);
+      continue;
+    }
+    for (const binding of result.value.filter(isOpen)) {
+      const refused = refusal(binding, chosen.get(binding.name));
+      if (refused) errors.push(refused);
+      else chosen.set(binding.name, binding);
+    }
+  }
+  throwAll(errors);
+  return [...chosen.values()];
+}
+
+function refusal(binding: Binding, earlier: Binding | undefined): ObsError | undefined {
+  const { name, label } = binding;
+  const refuse = (message: string, hint: string): ObsError => errorAt(binding, "env_name_invalid", message, hint);
+  if (!isPortableName(name)) {
+    const hint =
+      "A name is ASCII letters, digits and _, and starts with no digit. Rename it, or give the entry a prefix.";
+    return refuse(`${label} would become "${name}", which is no name for a variable`, hint);
+  }
+  if (steersPrograms(name)) {
+    const hint = `Give the entry a prefix, or set ${name} in run.env if you mean it.`;
+    return refuse(`${label} would set ${name}, which changes how programs run`, hint);
+  }
+  // Two entries may overlap.
+  if (!earlier || (earlier.label === label && sameContent(earlier.node, binding.node))) return undefined;
+  const hint = `Rename one, give an entry a prefix, or choose with run.env.${name}.`;
+  return refuse(`${earlier.label} and ${label} would both set ${name}`, hint);
+}

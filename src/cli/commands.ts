@@ -1,0 +1,41 @@
+import { AUDIT_COMMANDS } from "./audit/specs.ts";
+import type { CommandSpec, FlagSpec } from "./command.ts";
+import { CONFIG_COMMANDS } from "./config/specs.ts";
+import { RECIPIENTS_COMMANDS } from "./recipients/specs.ts";
+import { RUN_COMMANDS } from "./run/specs.ts";
+import { SECRETS_COMMANDS } from "./secrets/specs.ts";
+
+/** In the order that help lists them. */
+export const COMMANDS: readonly CommandSpec[] = [
+  {
+    name: "init",
+    summary: "Start a project in this folder",
+    example: "obs init",
+    load: () => import("./init.ts"),
+  },
+  ...RUN_COMMANDS,
+  ...CONFIG_COMMANDS,
+  ...SECRETS_COMMANDS,
+  ...RECIPIENTS_COMMANDS,
+  ...AUDIT_COMMANDS,
+];
+
+export const GLOBAL_FLAGS: readonly FlagSpec[] = [
+  { name: "directory", short: "C", value: "DIR", help: "Act as if started in DIR" },
+  { name: "env", short: "e", value: "NAME", help: "The environment (default: $OBSIDIAN_ENV, else development)" },
+  { name: "set", value: "KEY=VALUE", help: "Override a config value; repeatable" },
+  { name: "offline", help: "Use no network" },
+  { name: "json", help: "Print results and errors as JSON" },
+  { name: "quiet", short: "q", help: "Print no warnings or notes" },
+  { name: "verbose", help: "Say what obs is doing" },
+  { name: "help", short: "h", help: "Show help, with an example" },
+  { name: "version", short: "V", help: "Show the version" },
+];
+
+/** The commands whose name starts with these words. */
+export function commandsUnder(words: readonly string[]): CommandSpec[] {
+  return COMMANDS.filter(({ name }) => {
+    const own = name.split(" ");
+    return words.every((word, index) => own[index] === word);
+  });
+}

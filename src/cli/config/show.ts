@@ -1,0 +1,52 @@
+import { requireText } from "../../app/handover/content.ts";
+import { formatKey } from "../../config/keys.ts";
+import { type ConfigNode, forEachLeaf } from "../../config/nodes.ts";
+import { toValue } from "../../config/values.ts";
+import { EXIT } from "../../platform/error-codes.ts";
+import { formatPlace } from "../../platform/errors.ts";
+import { toJson } from "../../platform/json.ts";
+import { print } from "../../platform/stdio.ts";
+import type { Invocation } from "../command.ts";
+import { formatTable } from "../table.ts";
+import { formatNode } from "./format.ts";
+import { openForReading, revealIfAsked, shownText } from "./tree.ts";
+
+type Leaves = readonly (readonly [key: string, leaf: ConfigNode])[];
+
+export async function run(invocation: Invocation): Promise<number> {
+  const { has } = invocation;
+  const config = await (await openForReading(invocation)).config();
+  const tree = await revealIfAsked(invocation, config.tree);
+  if (!has("provenance")) {
+    print(await formatNode(tree, invocation));
+    return EXIT.ok;
+  }
+  if (has("reveal")) requireText(tree);
+  print((has("json") ? provenanceJson : provenanceTable)(leavesOf(tree), has("reveal")));
+  return EXIT.ok;
+}
+
+function leavesOf(tree: ConfigNode): Leaves {
+  const leaves: [string, ConfigNode][] = [];
+  forEachLeaf(tree, (leaf, path) => {
+    if (path.length > 0) leaves.push([formatKey(path), leaf]);
+  });
+  return leaves;
+}
+
+function provenanceJson(leaves: Leaves, reveal: boolean): string {
+  const entries = leaves.map(([key, leaf]) => {
+    const { layer, source, line = null } = leaf.origin;
+    return [key, { value: toValue(leaf, { reveal }), layer, source, line }];
+  });
+  return `${toJson(Object.fromEntries(entries), 2)}\n`;
+}
+
+function provenanceTable(leaves: Leaves, reveal: boolean): string {
+  const rows = leaves.map(([key, leaf]) => {
+    const { layer, source, line } = leaf.origin;
+    const value = leaf.kind === "scalar" ? shownText(leaf, reveal) || '""' : toJson(toValue(leaf));
+    return [key, value, layer, formatPlace({ source, line })];
+  });
+  return formatTable([["KEY", "VALUE", "LAYER", "SOURCE"], ...rows]);
+}

@@ -1,0 +1,35 @@
+import type { CommandSpec, FlagSpec } from "../command.ts";
+
+const REVEAL: FlagSpec = { name: "reveal", help: "Fetch secrets and print them in place of [redacted]" };
+
+export const CONFIG_COMMANDS: readonly CommandSpec[] = [
+  {
+    name: "config show",
+    summary: "Print the merged and resolved config",
+    example: "obs config show -e production --provenance",
+    flags: [
+      { name: "resolved", help: "Print the tree (the default)" },
+      { name: "provenance", help: "Print each value with its layer, file and line" },
+      REVEAL,
+    ],
+    load: () => import("./show.ts"),
+  },
+  {
+    name: "config get",
+    args: ["KEY"],
+    summary: "Print one config value",
+    example: "obs config get server.port",
+    flags: [REVEAL],
+    load: () => import("./get.ts"),
+  },
+  {
+    name: "config validate",
+    summary: "Check the config, and report every error",
+    example: "obs config validate -e production --strict",
+    flags: [
+      { name: "strict", help: "Fail on warnings too" },
+      { name: "online", help: "Trust the project, and check that its secrets can be read" },
+    ],
+    load: () => import("./validate.ts"),
+  },
+];

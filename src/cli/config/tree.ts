@@ -1,0 +1,31 @@
+import type { Session } from "../../app/session.ts";
+import type { ConfigNode, ScalarNode } from "../../config/nodes.ts";
+import { REDACTED } from "../../config/values.ts";
+import { ObsError } from "../../platform/errors.ts";
+import type { Invocation } from "../command.ts";
+
+// What the commands that print config share.
+
+export function noProject(cwd: string): ObsError {
+  return new ObsError("no_project", `there is no project in ${cwd} or above it`, {
+    hint: "Start one with obs init, or name its folder with -C.",
+  });
+}
+
+/** With --offline the project is not trusted. */
+export async function openForReading({ session: open, has, cwd, log }: Invocation): Promise<Session> {
+  const session = await open({ confined: has("offline") });
+  if (session.root === undefined) log.warn(noProject(cwd));
+  return session;
+}
+
+/** With --reveal, the node with its secrets fetched. Without it nothing is fetched. */
+export async function revealIfAsked(invocation: Invocation, node: ConfigNode): Promise<ConfigNode> {
+  if (!invocation.has("reveal")) return node;
+  const { nodes } = await (await invocation.session()).reveal([node]);
+  return nodes[0] ?? node;
+}
+
+export function shownText(node: ScalarNode, reveal: boolean): string {
+  return node.sensitive && !reveal ? REDACTED : node.text;
+}

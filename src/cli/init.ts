@@ -1,0 +1,88 @@
+import { readdirSync } from "node:fs";
+import { join } from "node:path";
+import { EXIT } from "../platform/error-codes.ts";
+import { ObsError } from "../platform/errors.ts";
+import { isAbsent, readIfPresent, unreadable, writeSafely } from "../platform/files.ts";
+import { PROJECT_FOLDER } from "../platform/folders.ts";
+import { toJson } from "../platform/json.ts";
+import { print } from "../platform/stdio.ts";
+import { decodeTextFile } from "../platform/text.ts";
+import type { Invocation } from "./command.ts";
+
+const CONFIG = `# What holds in every environment. This file outranks those in env/, so a value
+# that an environment should be able to change belongs in env/_default.yaml.
+
+run:
+  # Variables for the command of \`obs run\`.
+  env:
+    LOG_LEVEL: \${config:log_level}
+    # DATABASE_URL: postgres://app:\${secret:database/password|url}@localhost/app
+
+  # Each secret under app/ becomes a variable: app/api-key is API_KEY.
+  env_from:
+    - secrets: app/*
+`;
+
+const DEFAULTS = `# Defaults for every environment. env/NAME.yaml overrides them under \`obs -e NAME\`.
+
+log_level: info
+`;
+
+const PRODUCTION = `# Merged over _default.yaml under \`obs -e production\`.
+
+log_level: warn
+`;
+
+const IGNORED = "/instance.*";
+
+const NEXT_STEPS = `Next, store a secret and hand it to a command:
+  obs secrets set app/api-key
+  obs run -- printenv API_KEY`;
+
+/** Readable by all, like any file that is committed. */
+const MODE = 0o644;
+
+export async function run({ cwd, log, has }: Invocation): Promise<number> {
+  const folder = join(cwd, PROJECT_FOLDER);
+  // The folder may be there without a project in it: a notes app uses the same name.
+  const existing = namesIn(folder).find((name) => /^(?:config\.(?:ya?ml|json|toml)|env)$/.test(name));
+  if (existing) {
+    throw new ObsError("already_exists", "this folder already holds a project", {
+      place: { source: join(PROJECT_FOLDER, existing) },
+      hint: "Nothing was changed. See its config with obs config show.",
+    });
+  }
+  const files = Object.entries({
+    ".gitignore": withIgnoreRule(join(folder, ".gitignore")),
+    "config.yaml": CONFIG,
+    "env/_default.yaml": DEFAULTS,
+    "env/production.yaml": PRODUCTION,
+  });
+  const written: string[] = [];
+  for (const [name, content] of files) {
+    if (content === undefined) continue;
+    writeSafely(join(folder, name), content, MODE);
+    written.push(join(PROJECT_FOLDER, name));
+  }
+  if (has("json")) print(`${toJson({ root: cwd, written }, 2)}\n`);
+  else log.info(["wrote", ...written.map((name) => `  ${name}`), NEXT_STEPS].join("\n"));
+  return EXIT.ok;
+}
+
+function namesIn(folder: string): string[] {
+  try {
+    return readdirSync(folder).sort();
+  } catch (error) {
+    if (isAbsent(error)) return [];
+    throw unreadable(folder, error);
+  }
+}
+
+/** The file's own lines and then the rule, or undefined if it has the rule. */
+function withIgnoreRule(path: string): string | undefined {
+  const bytes = readIfPresent(path);
+  const text = bytes ? decodeTextFile(bytes, path) : "";
+  if (text.split("\n").includes(IGNORED)) return undefined;
+  const before = text === "" || text.endsWith("\n") ? text : `${text}\n`;
+  return `${before}# Settings for one machine.\n${IGNORED}\n`;
+}

@@ -1,0 +1,68 @@
+import type { Session } from "../app/session.ts";
+import type { Variables } from "../platform/environment.ts";
+import { ObsError, systemReason } from "../platform/errors.ts";
+import type { Logger } from "../platform/log.ts";
+import type { CommandLine } from "./arguments.ts";
+import type { Invocation } from "./command.ts";
+
+export function createInvocation({ args, command, flags }: CommandLine, inherited: Variables, log: Logger): Invocation {
+  const values = (flag: string): readonly string[] => flags.get(flag) ?? [];
+  if (values("set").some((each) => each.indexOf("=") < 1)) {
+    throw new ObsError("usage", "--set takes KEY=VALUE", { hint: "For example: --set server.port=9090" });
+  }
+  const cwd = enter(values("directory"));
+  const variables = flags.has("directory") && inherited.PWD ? { ...inherited, PWD: cwd } : inherited;
+  let opened: Promise<Session> | undefined;
+
+  return {
+    args,
+    command,
+    cwd,
+    variables,
+    log,
+    has: (flag) => flags.has(flag),
+    value: (flag) => values(flag).at(-1),
+    values,
+    session(options) {
+      opened ??= import("../app/session.ts").then(({ openSession }) =>
+        openSession({
+          cwd,
+          variables,
+          log,
+          environment: values("env").at(-1),
+          sets: values("set"),
+          offline: flags.has("offline"),
+          ...options,
+        }),
+      );
+      return opened;
+    },
+    async closeSession() {
+      const closing = opened;
+      opened = undefined;
+      // A failure to open it has already reached whoever asked for it.
+      await (await closing?.catch(() => undefined))?.close();
+    },
+  };
+}
+
+/** Each `-C` is relative to the one before, as for git and make. Gives the working folder. */
+function enter(folders: readonly string[]): string {
+  for (const folder of folders) {
+    try {
+      process.chdir(folder);
+    } catch (error) {
+      throw new ObsError("usage", `cannot enter ${folder}: ${systemReason(error)}`, {
+        place: { source: "-C" },
+        hint: "Name a folder that exists.",
+      });
+    }
+  }
+  try {
+    return process.cwd();
+  } catch (error) {
+    throw new ObsError("file_unreadable", `cannot find the current folder: ${systemReason(error)}`, {
+      hint: "Change to a folder that exists, or name one with -C.",
+    });
+  }
+}

@@ -1,0 +1,24 @@
+import type { HandoverOptions } from "../../app/handover/build.ts";
+import { ObsError } from "../../platform/errors.ts";
+import { isVariableName } from "../../run/names.ts";
+import type { Invocation } from "../command.ts";
+
+export function handoverOptions({ has, values }: Invocation): HandoverOptions {
+  if (has("redact") && has("no-redact")) {
+    throw new ObsError("usage", "--redact and --no-redact contradict each other", { hint: "Give one of them." });
+  }
+  return {
+    profiles: values("profile"),
+    secrets: new Map(values("secret").map(nameAndReference)),
+    cleanEnv: has("clean-env"),
+    configFile: has("config-file"),
+    redact: has("redact") || has("no-redact") ? has("redact") : undefined,
+  };
+}
+
+function nameAndReference(text: string): [string, string] {
+  const equals = text.indexOf("=");
+  const [name, reference] = [text.slice(0, equals), text.slice(equals + 1)];
+  if (equals > 0 && isVariableName(name) && reference) return [name, reference];
+  throw new ObsError("usage", "--secret takes NAME=PATH", { hint: "For example: --secret API_KEY=app/api-key" });
+}

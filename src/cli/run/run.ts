@@ -1,0 +1,13 @@
+import { buildHandover } from "../../app/handover/build.ts";
+import { endAs, runCommand } from "../../run/launch.ts";
+import type { Invocation } from "../command.ts";
+import { handoverOptions } from "./options.ts";
+
+export async function run(invocation: Invocation): Promise<number> {
+  const { command, cwd, variables, log } = invocation;
+  const options = handoverOptions(invocation);
+  const handover = await buildHandover(await invocation.session(), options);
+  // Now, since obs may be about to replace itself with the command.
+  await invocation.closeSession();
+  return endAs(await runCommand({ command, handover, cwd, variables, log, mayReplace: true }));
+}

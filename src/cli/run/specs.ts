@@ -1,0 +1,26 @@
+import type { CommandSpec, FlagSpec } from "../command.ts";
+
+/** For every command that builds a handover. options.ts reads them. */
+export const HANDOVER_FLAGS: readonly FlagSpec[] = [
+  { name: "profile", short: "p", value: "NAME", help: "Merge profiles.NAME over run; repeatable" },
+  { name: "secret", value: "NAME=PATH", help: "Put one more secret in a variable; repeatable" },
+];
+
+/** For those that also start a command. */
+export const LAUNCH_FLAGS: readonly FlagSpec[] = [
+  { name: "clean-env", help: "Inherit only basics such as PATH, HOME and TERM" },
+  { name: "config-file", help: "Put the resolved config in a temporary JSON file, named by $OBSIDIAN_CONFIG_FILE" },
+  { name: "redact", help: "Mask secrets in the command's output (default: when CI is set)" },
+  { name: "no-redact", help: "Leave the command's output alone" },
+];
+
+export const RUN_COMMANDS: readonly CommandSpec[] = [
+  {
+    name: "run",
+    summary: "Run a command with its config and secrets",
+    example: "obs run -e production --secret TOKEN=ci/token -- npm start",
+    flags: [...HANDOVER_FLAGS, ...LAUNCH_FLAGS],
+    wraps: true,
+    load: () => import("./run.ts"),
+  },
+];
