@@ -1,0 +1,63 @@
+import { readFileSync } from "node:fs";
+import { stringArray } from "./libc.ts";
+
+export type Outcome = { readonly status: number } | { readonly signal: NodeJS.Signals };
+
+export interface Program {
+  /** The executable's path. */
+  readonly file: string;
+  /** Starts with the name that the program sees as its own. */
+  readonly args: readonly string[];
+  readonly environment: ReadonlyMap<string, string>;
+  readonly cwd: string;
+}
+
+export interface Child {
+  readonly pid: number;
+  readonly ended: Promise<Outcome>;
+  /** Does nothing once the child has ended. */
+  signal(name: NodeJS.Signals): void;
+}
+
+/** The three arguments of execve. */
+export function nativeArguments({ file, args, environment }: Program): [Buffer, Buffer, Buffer] {
+  const entries = [...environment].map(([name, value]) => `${name}=${value}`);
+  return [
+    Buffer.from(`${file}\0`),
+    stringArray(originalBytes(args, "/proc/self/cmdline")),
+    stringArray(originalBytes(entries, "/proc/self/environ")),
+  ];
+}
+
+/** The runtime decodes what obs was given as UTF-8, which damages a Latin-1 file name. The kernel has the bytes. */
+function originalBytes(texts: readonly string[], source: string): Buffer[] {
+  const isDamaged = (text: string): boolean => text.includes("\ufffd");
+  const originals = texts.some(isDamaged) ? readStrings(source) : [];
+  const byText = Map.groupBy(originals, (bytes) => bytes.toString());
+  // Different bytes can decode alike, so they are matched in order, from the end, where the command stands.
+  return texts
+    .toReversed()
+    .map((text) => byText.get(text)?.pop() ?? Buffer.from(text))
+    .reverse();
+}
+
+function readStrings(path: string): Buffer[] {
+  try {
+    return readFileSync(path, "latin1")
+      .split("\0")
+      .map((text) => Buffer.from(text, "latin1"));
+  } catch {
+    return [];
+  }
+}
+
+export function inFolder<T>(folder: string, start: () => T): T {
+  const before = process.cwd();
+  if (folder === before) return start();
+  process.chdir(folder);
+  try {
+    return start();
+  } finally {
+    process.chdir(before);
+  }
+}

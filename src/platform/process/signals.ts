@@ -1,0 +1,59 @@
+import { constants } from "node:os";
+import { libc } from "./libc.ts";
+import type { Outcome } from "./program.ts";
+
+export const SIG_DFL = 0;
+export const SIG_IGN = 1;
+const PR_SET_DUMPABLE = 4;
+
+/** The runtime ignores these for its own sake, and an ignored signal stays ignored across exec. */
+export const IGNORED_BY_RUNTIME = ["SIGPIPE", "SIGXFSZ"] as const;
+
+export function signalNumber(name: NodeJS.Signals): number {
+  return constants.signals[name];
+}
+
+/** Its place in a kernel signal set. */
+export function signalBit(name: NodeJS.Signals): bigint {
+  return 1n << BigInt(signalNumber(name) - 1);
+}
+
+/** As under `nohup`. */
+export function isIgnored(name: NodeJS.Signals): boolean {
+  const action = new BigUint64Array(32);
+  return libc()?.sigaction(signalNumber(name), null, action) === 0 && action[0] === BigInt(SIG_IGN);
+}
+
+export function ignore(name: NodeJS.Signals): void {
+  libc()?.signal(signalNumber(name), SIG_IGN);
+}
+
+export function outcomeOfWaitStatus(status: number): Outcome {
+  const number = status & 0x7f;
+  if (number === 0) return { status: (status >> 8) & 0xff };
+  const name = Object.entries(constants.signals).find(([, each]) => each === number)?.[0];
+  return name ? { signal: name as NodeJS.Signals } : { status: 128 + number };
+}
+
+/** Ends obs as the command ended: with its status, or by the same signal. */
+export function endAs(outcome: Outcome): never {
+  if ("signal" in outcome) raise(outcome.signal);
+  // PID 1 outlives its own signal, and reports it as a shell would.
+  const status = "signal" in outcome ? 128 + signalNumber(outcome.signal) : outcome.status;
+  // Bun's own exit puts back the terminal's settings, which would undo what the command set.
+  process.once("exit", () => libc()?._exit(status));
+  process.exit(status);
+}
+
+function raise(name: NodeJS.Signals): void {
+  const library = libc();
+  if (library) {
+    // A core dump of obs would hold secrets, and overwrite the command's.
+    library.prctl(PR_SET_DUMPABLE, 0);
+    library.signal(signalNumber(name), SIG_DFL);
+  } else if (name !== "SIGKILL") {
+    // Removing the last listener restores the default action.
+    process.on(name, () => {}).removeAllListeners(name);
+  }
+  process.kill(process.pid, name);
+}

@@ -1,0 +1,88 @@
+import { closeSync, openSync, readFileSync, readlinkSync } from "node:fs";
+import { type Libc, libc } from "./libc.ts";
+import { nativePipe } from "./pipe.ts";
+import type { Child } from "./program.ts";
+import { signalBit } from "./signals.ts";
+import { spawnNatively } from "./spawn.ts";
+
+// A signal sent to the whole process group (Ctrl-C, `kill -- -PGID`) has reached the command already, and one sent
+// to obs alone has not. A listener cannot tell which it got. So an idle `cat` stands in the group with every signal
+// blocked: what is pending for it went to the group. It ends when its pipe closes, so it never outlives obs.
+
+export interface Witness {
+  /** Whether the signal that obs has just received also went to this process. Ask once for each signal. */
+  alsoReached(pid: number, name: NodeJS.Signals): boolean;
+  dismiss(): Promise<void>;
+}
+
+interface Bystander {
+  readonly child: Child;
+  readonly input: number;
+}
+
+const ALL_SIGNALS = 2n ** 64n - 1n;
+const FROM_TERMINAL = new Set(["SIGINT", "SIGQUIT", "SIGWINCH"]);
+
+export function startWitness(): Witness {
+  const library = libc();
+  let bystander = library && startBystander(library);
+  let unclaimed = 0n;
+  return {
+    alsoReached(pid, name) {
+      if (!library || !bystander) return FROM_TERMINAL.has(name) && hasTerminal();
+      if (pendingSignals(bystander) !== 0n) {
+        // Only a new process has nothing pending. It starts first, so that no signal goes unseen.
+        const previous = bystander;
+        bystander = startBystander(library);
+        unclaimed |= pendingSignals(previous);
+        void stop(previous);
+      }
+      const sentToGroup = (unclaimed & signalBit(name)) !== 0n;
+      unclaimed &= ~signalBit(name);
+      return sentToGroup && library.getpgid(pid) === library.getpgid(0);
+    },
+    async dismiss() {
+      const last = bystander;
+      bystander = undefined;
+      if (last) await stop(last);
+    },
+  };
+}
+
+function startBystander(library: Libc): Bystander | undefined {
+  const [readEnd, input] = nativePipe(library);
+  try {
+    // A /proc from another PID namespace would describe some other process.
+    if (readlinkSync("/proc/self") !== String(process.pid)) throw new Error("foreign /proc");
+    const program = { file: "/bin/cat", args: ["cat"], environment: new Map(), cwd: process.cwd() };
+    return { child: spawnNatively(library, program, [readEnd, readEnd, readEnd], ALL_SIGNALS), input };
+  } catch {
+    closeSync(input);
+    return undefined;
+  } finally {
+    closeSync(readEnd);
+  }
+}
+
+async function stop({ child, input }: Bystander): Promise<void> {
+  closeSync(input);
+  child.signal("SIGKILL");
+  await child.ended;
+}
+
+function pendingSignals({ child }: Bystander): bigint {
+  try {
+    return BigInt(`0x${/^ShdPnd:\s*(\w+)/m.exec(readFileSync(`/proc/${child.pid}/status`, "latin1"))?.[1] ?? 0}`);
+  } catch {
+    return 0n;
+  }
+}
+
+function hasTerminal(): boolean {
+  try {
+    closeSync(openSync("/dev/tty", "r"));
+    return true;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,40 @@
+import type { Variables } from "../platform/environment.ts";
+import type { Handover } from "../platform/handover.ts";
+import type { Logger } from "../platform/log.ts";
+import type { Outcome } from "../platform/process/program.ts";
+import { replaceProcess } from "../platform/process/replace.ts";
+import { commandEnvironment, withWorkingFolder } from "./environment.ts";
+import { execute, findProgram } from "./executable.ts";
+import { planMasking } from "./masking.ts";
+import { sweepTemporaryFiles } from "./temporary-files.ts";
+
+export { endAs } from "../platform/process/signals.ts";
+export type { Outcome };
+
+export interface CommandOptions {
+  /** The program's name and its arguments. */
+  readonly command: readonly string[];
+  readonly handover: Handover;
+  readonly cwd: string;
+  /** The environment that obs inherited. */
+  readonly variables: Variables;
+  readonly log: Logger;
+}
+
+export interface RunOptions extends CommandOptions {
+  /** The caller has nothing left to do, so obs may become the command, and then this call never returns. */
+  readonly mayReplace: boolean;
+}
+
+/** Throws if the command could not be started. The entry point calls `noteInheritedDescriptors()` beforehand. */
+export async function runCommand(options: RunOptions): Promise<Outcome> {
+  const { command, handover, cwd, variables, log, mayReplace } = options;
+  await sweepTemporaryFiles(variables, log);
+  const masking = await planMasking(handover, log);
+  if (mayReplace && !masking && handover.files.size === 0) {
+    const environment = commandEnvironment(withWorkingFolder(variables, cwd), handover);
+    await execute(findProgram(command, environment, cwd), replaceProcess);
+  }
+  const { supervise } = await import("./supervise.ts");
+  return (await supervise(options, masking)).ended;
+}

@@ -1,0 +1,61 @@
+import { EXIT } from "../platform/error-codes.ts";
+import type { Child, Outcome } from "../platform/process/program.ts";
+import { reapOrphans } from "../platform/process/reaper.ts";
+import { spawnProgram } from "../platform/process/spawn.ts";
+import { commandEnvironment, withWorkingFolder } from "./environment.ts";
+import { execute, findProgram } from "./executable.ts";
+import { type Forwarding, forwardSignals } from "./forwarding.ts";
+import type { CommandOptions } from "./launch.ts";
+import { type Masking, planMasking } from "./masking.ts";
+import { type Output, openOutput } from "./output.ts";
+import { sweepTemporaryFiles, type TemporaryFiles, writeTemporaryFiles } from "./temporary-files.ts";
+
+/** `ended` resolves once the command's output is delivered and its temporary files are gone. */
+export type RunningCommand = Child;
+
+const LAST_OUTPUT_MS = 1500;
+
+/** Starts the command as a child of obs. Until it has ended, signals to obs go to it. */
+export async function startCommand(options: CommandOptions): Promise<RunningCommand> {
+  await sweepTemporaryFiles(options.variables, options.log);
+  return supervise(options, await planMasking(options.handover, options.log));
+}
+
+export async function supervise(options: CommandOptions, masking: Masking | undefined): Promise<RunningCommand> {
+  const { command, handover, cwd, variables, log } = options;
+  const files = await writeTemporaryFiles(handover.files, variables, log);
+  let forwarding: Forwarding | undefined;
+  let output: Output | undefined;
+  try {
+    const environment = commandEnvironment(withWorkingFolder(variables, cwd), handover, files.paths);
+    const program = findProgram(command, environment, cwd);
+    output = openOutput(masking, log);
+    forwarding = forwardSignals();
+    const { streams } = output;
+    const child = await execute(program, (each) => spawnProgram(each, streams));
+    forwarding.to(child);
+    return { ...child, ended: awaitEnd(child, files, output, forwarding) };
+  } catch (error) {
+    files.remove();
+    await forwarding?.stop();
+    throw error;
+  } finally {
+    output?.begin();
+  }
+}
+
+async function awaitEnd(child: Child, files: TemporaryFiles, output: Output, forwarding: Forwarding): Promise<Outcome> {
+  const stopReaping = reapOrphans();
+  const outcome = await child.ended;
+  files.remove();
+  // A reader that has stalled must not make obs deaf to Ctrl-C.
+  const givenUp = forwarding
+    .interrupted()
+    .then(() => new Promise<false>((resolve) => setTimeout(resolve, LAST_OUTPUT_MS, false).unref()));
+  const delivered = await Promise.race([output.finish(), givenUp]);
+  stopReaping();
+  await forwarding.stop();
+  // The SIGPIPE that follows a failed write comes from obs, and would pass for a reader that had seen enough.
+  const looksFine = "status" in outcome ? outcome.status === 0 : outcome.signal === "SIGPIPE";
+  return !delivered && looksFine ? { status: EXIT.wrapperFailure } : outcome;
+}

@@ -1,0 +1,129 @@
+import { lstatSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { basename, isAbsolute, join } from "node:path";
+import type { Variables } from "../platform/environment.ts";
+import { ObsError, systemCode, systemReason } from "../platform/errors.ts";
+import type { Lock } from "../platform/lock.ts";
+import type { Logger } from "../platform/log.ts";
+
+// Each run has a folder, locked for as long as its obs lives. It gets its final name only once it is locked,
+// so a folder with that name and a free lock is always a leftover.
+
+const STARTING = "starting-";
+const RUNNING = "run-v1-";
+const LOCK = ".lock";
+const LONGEST_START_MS = 60_000;
+
+export interface TemporaryFiles {
+  /** From each variable to the path of its file. */
+  readonly paths: ReadonlyMap<string, string>;
+  remove(): void;
+}
+
+/** Those in memory come first. A folder for each user keeps a sweep from listing all of /tmp. */
+function homes(variables: Variables): string[] {
+  const bases = [variables.XDG_RUNTIME_DIR, "/dev/shm", variables.TMPDIR, "/tmp"];
+  const usable = bases.filter((base): base is string => base !== undefined && isAbsolute(base));
+  return [...new Set(usable)].map((base) => join(base, `obs-files-${process.geteuid?.() ?? 0}`));
+}
+
+/** Anyone can take a name in a shared folder first. */
+function isPrivate(folder: string): boolean {
+  const stats = lstatSync(folder, { throwIfNoEntry: false });
+  return stats?.isDirectory() === true && stats.uid === process.geteuid?.() && (stats.mode & 0o077) === 0;
+}
+
+async function lockFolder(folder: string): Promise<Lock | undefined> {
+  const { tryLock } = await import("../platform/lock.ts");
+  return tryLock(join(folder, LOCK));
+}
+
+export async function writeTemporaryFiles(
+  files: ReadonlyMap<string, Uint8Array>,
+  variables: Variables,
+  log: Logger,
+): Promise<TemporaryFiles> {
+  if (files.size === 0) return { paths: new Map(), remove: () => {} };
+  const failures: string[] = [];
+  for (const home of homes(variables)) {
+    try {
+      makeHome(home);
+      if (isPrivate(home)) return await writeInto(home, files, log);
+      failures.push(`${home}: it is not private to this user`);
+    } catch (error) {
+      failures.push(`${home}: ${systemReason(error)}`);
+    }
+  }
+  throw new ObsError("file_unwritable", `found no place for the command's temporary files (${failures.join("; ")})`, {
+    hint: "Set TMPDIR to a folder that you can write to.",
+  });
+}
+
+function makeHome(home: string): void {
+  try {
+    mkdirSync(home, 0o700);
+  } catch (error) {
+    if (systemCode(error) !== "EEXIST") throw error;
+  }
+}
+
+async function writeInto(home: string, files: ReadonlyMap<string, Uint8Array>, log: Logger): Promise<TemporaryFiles> {
+  let folder = mkdtempSync(join(home, STARTING));
+  let lock: Lock | undefined;
+  const remove = (): void => {
+    try {
+      rmSync(folder, { recursive: true, force: true });
+    } catch (error) {
+      log.warn(`cannot remove ${folder}, which may hold secrets: ${systemReason(error)}`);
+    }
+    lock?.release();
+    lock = undefined;
+  };
+  try {
+    lock = await lockFolder(folder);
+    const running = join(home, basename(folder).replace(STARTING, RUNNING));
+    renameSync(folder, running);
+    folder = running;
+    const paths = new Map<string, string>();
+    for (const [name, content] of files) {
+      const path = join(folder, fileName(name));
+      writeFileSync(path, content, { mode: 0o600, flag: "wx" });
+      paths.set(name, path);
+    }
+    return { paths, remove };
+  } catch (error) {
+    remove();
+    throw error;
+  }
+}
+
+function fileName(variable: string): string {
+  // Many loaders pick their parser by the extension.
+  return variable === "OBSIDIAN_CONFIG_FILE" ? "config.json" : encodeURIComponent(variable).replaceAll(".", "%2E");
+}
+
+/** Removes the files that a killed obs left. When there are none it costs a few system calls. */
+export async function sweepTemporaryFiles(variables: Variables, log: Logger): Promise<void> {
+  const attempt = async (path: string, work: (path: string) => Promise<void>): Promise<void> => {
+    try {
+      await work(path);
+    } catch (error) {
+      log.debug(`cannot sweep ${path}: ${systemReason(error)}`);
+    }
+  };
+  const sweepHome = async (home: string): Promise<void> => {
+    if (isPrivate(home)) for (const name of readdirSync(home)) await attempt(join(home, name), sweepFolder);
+  };
+  for (const home of homes(variables)) await attempt(home, sweepHome);
+}
+
+async function sweepFolder(folder: string): Promise<void> {
+  const name = basename(folder);
+  const stalled = name.startsWith(STARTING) && Date.now() - lstatSync(folder).mtimeMs > LONGEST_START_MS;
+  const lock = stalled || name.startsWith(RUNNING) ? await lockFolder(folder) : undefined;
+  if (!lock) return;
+  try {
+    rmSync(folder, { recursive: true, force: true });
+  } finally {
+    lock.release();
+  }
+}
