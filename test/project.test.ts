@@ -1,6 +1,9 @@
 import { describe, expect, test } from "bun:test";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { measure } from "../scripts/bench/measure.ts";
+import { judge } from "../scripts/bench/report.ts";
+import { delivering, SECRETS } from "../scripts/bench/secrets.ts";
 import { type Env, type Files, Project, REPOSITORY } from "./support/project.ts";
 
 function script(project: Project, name: string, args: string[] = [], env: Env = {}) {
@@ -73,5 +76,28 @@ describe(".ci/run", () => {
     }
     const result = await project.shell("bash .ci/run");
     expect([lastLine(result.stdout), result.status]).toEqual([line, status]);
+  });
+});
+
+describe("the benchmark harness", () => {
+  test("judges medians and memory against a target", () => {
+    const measurements = [
+      { name: "obs", milliseconds: [900, 20, 10], peakMegabytes: 100 },
+      { name: "peer", milliseconds: [110, 90, 5, 700], peakMegabytes: 1 },
+    ];
+    const targets = [
+      { peer: "peer", ratioAtMost: 0.2 },
+      { peer: "peer", ratioAtMost: 0.19 },
+      { peakMegabytesUnder: 101 },
+      { peakMegabytesUnder: 100 },
+    ];
+    expect(targets.map((target) => judge(target, measurements).passed)).toEqual([true, false, true, false]);
+  });
+
+  test("refuses to time a tool that loses a secret", async () => {
+    const { root, env } = new Project();
+    const allButOne = SECRETS.slice(0, -1).map(({ variable, value }) => `${variable}=${value}`);
+    const tool = delivering({ cwd: root, env }, ["env", ...allButOne]);
+    await expect(measure({ tool }, 1)).rejects.toThrow("did not deliver SECRET_49");
   });
 });

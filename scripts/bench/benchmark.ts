@@ -1,0 +1,36 @@
+import type { Workbench } from "./workbench.ts";
+
+/** A folder and an environment to run commands in. */
+export interface Place {
+  readonly cwd: string;
+  readonly env: Readonly<Record<string, string | undefined>>;
+}
+
+/** One tool, set up to do a benchmark's work. */
+export interface Contender {
+  readonly place: Place;
+  /** What is measured. It must exit with 0; its output is dropped. */
+  readonly command: readonly string[];
+  /** Throws unless the tool really does the work. Called before and after the measured runs. */
+  verify(): Promise<void>;
+}
+
+export interface Contenders {
+  /** Called once for each binary under comparison. */
+  obs(binary: string): Promise<Contender>;
+  readonly peers: Readonly<Record<string, Contender>>;
+}
+
+export type Target =
+  /** The median time of obs over the peer's. */
+  { readonly peer: string; readonly ratioAtMost: number } | { readonly peakMegabytesUnder: number };
+
+export interface Benchmark {
+  readonly name: string;
+  readonly title: string;
+  /** Rows of scripts/programs/table.ts. */
+  readonly programs: readonly string[];
+  readonly runs: number;
+  readonly targets: readonly Target[];
+  prepare(bench: Workbench): Promise<Contenders>;
+}

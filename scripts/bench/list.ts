@@ -1,0 +1,13 @@
+import type { Benchmark } from "./benchmark.ts";
+import { localSecrets } from "./benchmarks/local-secrets.ts";
+import { redaction } from "./benchmarks/redaction.ts";
+import { redactionMemory } from "./benchmarks/redaction-memory.ts";
+import { vaultSecrets } from "./benchmarks/vault-secrets.ts";
+
+export const BENCHMARKS: readonly Benchmark[] = [
+  // In the order of docs/benchmarks.md.
+  localSecrets,
+  vaultSecrets,
+  redaction,
+  redactionMemory,
+];

@@ -1,0 +1,53 @@
+// A log with secrets in it, and tools that pass it through a pipe.
+import { createHash } from "node:crypto";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import type { Contender, Place } from "./benchmark.ts";
+import { SECRETS } from "./secrets.ts";
+import { pipedTo, run, type Workbench } from "./workbench.ts";
+
+const BLOCK_BYTES = 1e6;
+const LINES_PER_SECRET = 100;
+const ROUTES = ["users", "orders/search", "sessions", "invoices/export", "health"];
+
+export interface Log {
+  /** The command that prints it. */
+  readonly printer: readonly string[];
+  /** The MD5 digest of the log with each secret written as `mask` gives it. */
+  digest(mask: (value: string) => string): string;
+}
+
+function logLine(index: number): string {
+  const time = new Date(Date.UTC(2025, 0, 1) + index * 137).toISOString();
+  const id = createHash("md5").update(String(index)).digest("hex");
+  const token = index % LINES_PER_SECRET === 0 ? SECRETS[(index / LINES_PER_SECRET) % SECRETS.length]?.value : "none";
+  const route = ROUTES[index % ROUTES.length];
+  return `${time} INFO request=${id} GET /api/v1/${route} token=${token} status=200 took=${index % 97}ms\n`;
+}
+
+/** One megabyte of distinct lines, repeated. */
+export function writeLog(bench: Workbench, megabytes: number): Log {
+  let block = "";
+  for (let index = 0; block.length + logLine(index).length < BLOCK_BYTES; index++) block += logLine(index);
+  block = `${block.padEnd(BLOCK_BYTES - 1)}\n`;
+  const file = join(bench.folder, "log");
+  writeFileSync(file, block);
+  const digest = (mask: (value: string) => string): string => {
+    const masked = SECRETS.reduce((text, { value }) => text.replaceAll(value, mask(value)), block);
+    const hash = createHash("md5");
+    for (let count = 0; count < megabytes; count++) hash.update(masked);
+    return hash.digest("hex");
+  };
+  return { printer: ["cat", ...Array<string>(megabytes).fill(file)], digest };
+}
+
+/** A tool whose output must be the log, byte for byte, with each secret masked. */
+export function masking(log: Log, place: Place, launcher: string[], mask: (value: string) => string): Contender {
+  const command = [...launcher, ...log.printer];
+  const expected = log.digest(mask);
+  const verify = async (): Promise<void> => {
+    const found = await run(place, pipedTo(command, "md5sum"));
+    if (!found.startsWith(expected)) throw new Error(`${command[0]} did not print the log as expected`);
+  };
+  return { place, command: pipedTo(command, "wc -c"), verify };
+}

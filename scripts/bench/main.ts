@@ -1,0 +1,82 @@
+// Runs the named benchmarks, or all. Exits with 1 when one fails or misses a target.
+import { join } from "node:path";
+import { parseArgs } from "node:util";
+import { installTogether } from "../programs/install.ts";
+import type { Benchmark, Contender } from "./benchmark.ts";
+import { buildCommit } from "./earlier-build.ts";
+import { BENCHMARKS } from "./list.ts";
+import { measure } from "./measure.ts";
+import { hardware, judge, table } from "./report.ts";
+import { REPOSITORY, Workbench } from "./workbench.ts";
+
+interface Options {
+  readonly benchmarks: readonly Benchmark[];
+  readonly runs: number | undefined;
+  readonly against: readonly string[];
+}
+
+function usage(problem: string): never {
+  const names = BENCHMARKS.map(({ name, title }) => `  ${name.padEnd(16)}${title}`).join("\n");
+  console.error(`${problem}\nusage: npm run bench -- [NAME...] [--runs N] [--against COMMIT]\n${names}`);
+  process.exit(2);
+}
+
+function readOptions(): Options {
+  const options = { runs: { type: "string" }, against: { type: "string", multiple: true } } as const;
+  try {
+    const { values, positionals } = parseArgs({ options, allowPositionals: true });
+    if (values.runs !== undefined && !/^[1-9]\d*$/.test(values.runs)) usage("--runs takes a whole number above 0");
+    const chosen = positionals.map(
+      (asked) => BENCHMARKS.find(({ name }) => name === asked) ?? usage(`no benchmark is called ${asked}`),
+    );
+    const runs = values.runs ? Number(values.runs) : undefined;
+    return { benchmarks: chosen.length > 0 ? chosen : BENCHMARKS, runs, against: values.against ?? [] };
+  } catch (error) {
+    usage((error as Error).message);
+  }
+}
+
+const open = new Set<Workbench>();
+
+/** Whether the work returned true. A failure is reported here, so that later benchmarks still run. */
+async function onWorkbench(work: (bench: Workbench) => Promise<boolean>): Promise<boolean> {
+  const bench = new Workbench();
+  open.add(bench);
+  try {
+    return await work(bench);
+  } catch (error) {
+    console.error(`FAILED: ${(error as Error).message}`);
+    return false;
+  } finally {
+    await bench.close();
+    open.delete(bench);
+  }
+}
+
+function runBenchmark(benchmark: Benchmark, binaries: Map<string, string>, runs = benchmark.runs): Promise<boolean> {
+  console.log(`\n## ${benchmark.name}: ${benchmark.title} (${runs} runs)\n`);
+  return onWorkbench(async (bench) => {
+    const { obs, peers } = await benchmark.prepare(bench);
+    const builds: Record<string, Contender> = {};
+    for (const [name, binary] of binaries) builds[name] = await obs(binary);
+    const measurements = await measure({ ...builds, ...peers }, runs);
+    console.log(`${table(measurements)}\n`);
+    const verdicts = benchmark.targets.map((target) => judge(target, measurements));
+    for (const { passed, text } of verdicts) console.log(`${passed ? "pass" : "MISS"}: ${text}`);
+    return verdicts.every(({ passed }) => passed);
+  });
+}
+
+const { benchmarks, runs, against } = readOptions();
+installTogether(["gnu-time", ...new Set(benchmarks.flatMap(({ programs }) => programs))]);
+process.once("SIGINT", () => Promise.all([...open].map((bench) => bench.close())).finally(() => process.exit(130)));
+
+const allPassed = await onWorkbench(async (bench) => {
+  const binaries = new Map([["obs", join(REPOSITORY, "dist", "obs")]]);
+  for (const commit of against) binaries.set(`obs at ${commit}`, await buildCommit(bench, commit));
+  console.log(hardware());
+  const results: boolean[] = [];
+  for (const benchmark of benchmarks) results.push(await runBenchmark(benchmark, binaries, runs));
+  return results.every(Boolean);
+});
+process.exitCode = allPassed ? 0 : 1;
