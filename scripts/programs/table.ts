@@ -14,6 +14,7 @@ export interface Program {
 export const PROGRAMS: Readonly<Record<string, Program>> = {
   age: { for: "tests", conda: ["age"], apt: ["age"] },
   "age-keygen": { for: "tests", conda: ["age"], apt: ["age"] },
+  openssl: { for: "tests", conda: ["openssl"], apt: ["openssl"] },
   vault: { for: "tests", conda: ["vault=2.0.1"] },
 
   direnv: { for: "benchmarks", conda: ["direnv=2.37.1"], apt: ["direnv"] },
