@@ -82,7 +82,8 @@ export class VaultClient {
     // A gateway's own 403 or 404 must not pass for Vault's verdict on a secret.
     if (!isRecord(body) || !(ok || "errors" in body || "request_id" in body)) throw this.foreign(status);
     const remarks = [body.errors, body.warnings].flat().join("\n").trim();
-    if (/Vault is sealed/i.test(remarks) || status === 501 || /not initiali[sz]ed/i.test(remarks)) {
+    // The status counts too, since a refusal may quote a path that holds these words.
+    if (status === 501 || (status >= 500 && /Vault is sealed|not initiali[sz]ed/i.test(remarks))) {
       const sealed = /sealed/.test(remarks);
       throw this.#outage(
         sealed ? "is sealed" : "is not initialised",
