@@ -1,0 +1,31 @@
+// The tables of docs/redaction.md.
+import { expect, test } from "bun:test";
+import { createRedactor } from "../../src/run/redaction/redactor.ts";
+
+function redact(secret: string, output: string) {
+  const stream = createRedactor([{ label: "secret", value: Buffer.from(secret) }]).stream();
+  return Buffer.from(stream.push(Buffer.from(output))).toString() + Buffer.from(stream.end());
+}
+
+const LONG = "0123456789abcdefghijklmnopqrstuvwxyz".repeat(4);
+
+test.each([
+  ["a line", "first line\n  second line\n", "> second line", "> [redacted]"],
+  ["a JSON leaf", '{\n "db": {"password": "hunter22"}\n}', "{ password hunter22", "{ password [redacted]"],
+  ["a URL", "p@ss word/1", "p%40ss%20word%2F1 p%40ss+word%2f1", "[redacted] [redacted]"],
+  ["a JSON string", 'pä"ss<word', 'p\\u00e4\\"ss<word pä\\"ss\\u003cword', "[redacted] [redacted]"],
+  ["basic authentication", "hunter22", btoa("user:hunter22"), "dXNlcjp[redacted]"],
+  ["wrapped base64", LONG, btoa(LONG).replace(/.{76}/g, "$&\n"), "[redacted]"],
+  ["repeats", "hunter22", "hunter22hunter22!", "[redacted]!"],
+])("masked: %s", (_name, secret, output, expected) => {
+  expect(redact(secret, output)).toBe(expected);
+});
+
+test.each([
+  ["a short value", "12345", "12345"],
+  ["a part", "hunter22", "hunter2"],
+  ["another case", "hunter22", "HUNTER22"],
+  ["hex", "hunter22", Buffer.from("hunter22").toString("hex")],
+])("not masked: %s", (_name, secret, output) => {
+  expect(redact(secret, output)).toBe(output);
+});
