@@ -39,6 +39,7 @@ export type ErrorCode =
   | "key_invalid"
   | "store_not_recipient"
   | "store_damaged"
+  | "store_conflict"
   | "recipient_invalid"
   | "audit_unwritable"
   | "audit_broken"

@@ -25,6 +25,8 @@ export interface Provider {
   /** Every path that starts with `prefix`. It may return others too. */
   list?(prefix: string): Promise<string[]>;
   write?(path: string, value: Uint8Array): Promise<void>;
+  /** For a service that can store several secrets, by path, so that all are written or none. */
+  writeMany?(values: ReadonlyMap<string, Uint8Array>): Promise<void>;
   /** For a service whose secrets have fields of their own. It keeps the other fields. */
   writeField?(path: string, field: string, value: Uint8Array): Promise<void>;
   remove?(path: string): Promise<void>;

@@ -1,0 +1,29 @@
+import type { StoreContext } from "../../secrets/providers/local/location.ts";
+import type { RecipientChange } from "../../secrets/providers/local/recipients.ts";
+import type { Invocation } from "../command.ts";
+
+export async function storeContext(invocation: Invocation): Promise<StoreContext> {
+  const { root, environment } = await invocation.session();
+  return { root, environment, variables: invocation.variables, log: invocation.log };
+}
+
+/** Makes a change, which is written only after its audit record is. A refused one is recorded too. */
+export async function audited(
+  invocation: Invocation,
+  action: "recipient_add" | "recipient_remove",
+  change: (context: StoreContext, record: (change: RecipientChange) => Promise<void>) => Promise<RecipientChange>,
+): Promise<RecipientChange> {
+  const context = await storeContext(invocation);
+  const audit = await (await invocation.session()).audit();
+  // Until they are checked, the arguments may be a pasted secret key, so a refusal does not name them.
+  let path = `recipients/${context.environment}`;
+  try {
+    return await change(context, async ({ name, publicKey }) => {
+      path += `/${name}/${publicKey}`;
+      await audit.append([{ action, path, result: "success" }]);
+    });
+  } catch (error) {
+    await audit.append([{ action, path, result: "error" }]);
+    throw error;
+  }
+}

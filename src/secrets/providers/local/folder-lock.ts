@@ -1,0 +1,16 @@
+import { join } from "node:path";
+import { makeFolder, statIfPresent, writeSafely } from "../../../platform/files.ts";
+import { withLock } from "../../../platform/lock.ts";
+import type { Logger } from "../../../platform/log.ts";
+
+/** The lock sits beside what it guards, so writers with different homes share it, in a folder that git ignores. */
+export function withFolderLock<T>(folder: string, log: Logger, work: () => Promise<T>): Promise<T> {
+  const locks = join(folder, ".lock");
+  makeFolder(locks);
+  const ignoreThenWork = (): Promise<T> => {
+    const ignore = join(locks, ".gitignore");
+    if (!statIfPresent(ignore)) writeSafely(ignore, "*\n");
+    return work();
+  };
+  return withLock(join(locks, "write"), ignoreThenWork, { log });
+}
