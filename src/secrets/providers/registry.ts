@@ -1,8 +1,10 @@
 import type { ProviderType } from "../provider.ts";
 import { envType } from "./env/type.ts";
+import { localType } from "./local/type.ts";
 import { vaultType } from "./vault/type.ts";
 
 export const PROVIDER_TYPES: Readonly<Record<string, ProviderType>> = {
+  local: localType,
   env: envType,
   vault: vaultType,
 };

@@ -1,0 +1,28 @@
+import type { CommandSpec } from "../command.ts";
+
+export const AUDIT_COMMANDS: readonly CommandSpec[] = [
+  {
+    name: "audit show",
+    args: ["[FILE]"],
+    summary: "Print audit records, oldest first",
+    example: "obs audit show --path 'database/*' --since 24h",
+    flags: [
+      { name: "agent", value: "PATTERN", help: "Only this agent or user" },
+      { name: "path", value: "PATTERN", help: "Only these secret paths or config keys" },
+      { name: "action", value: "PATTERN", help: "Only this action, such as read or write" },
+      { name: "provider", value: "PATTERN", help: "Only this provider" },
+      { name: "event", value: "PATTERN", help: "Only this event, such as secret.access" },
+      { name: "result", value: "RESULT", help: "Only success, denied, not_found or error" },
+      { name: "since", value: "TIME", help: "Only from this ISO 8601 time on, or in the last 30m, 12h, 7d" },
+      { name: "limit", short: "n", value: "N", help: "Only the newest N that match" },
+    ],
+    load: () => import("./show.ts"),
+  },
+  {
+    name: "audit verify",
+    args: ["[FILE]"],
+    summary: "Check that no audit record was changed or removed",
+    example: "obs audit verify",
+    load: () => import("./verify.ts"),
+  },
+];
