@@ -7,23 +7,14 @@ import { type Binding, errorAt, isNull } from "./binding.ts";
 
 // Each function takes a binding whose secrets have been fetched.
 
-/** Linux refuses a longer NAME=VALUE, its final NUL included. */
-const LINUX_VARIABLE_BYTES = 128 * 1024;
-
 export function variableContent(binding: Binding): string | null {
   const { name, node } = binding;
   if (isNull(node)) return null;
   const text = node.kind === "scalar" ? node.text : jsonContent(binding);
-  const fault = node.kind === "scalar" && node.bytes ? "is not UTF-8 text" : faultIn(name, text);
+  const fault = node.kind === "scalar" && node.bytes ? "is not UTF-8 text" : text.includes("\0") && "holds a NUL byte";
   if (!fault) return text;
   const hint = `Hand it over as a file, under run.files: ${name} then holds the file's path.`;
   throw errorAt(binding, "env_value_invalid", `the value of ${name} ${fault}`, hint);
-}
-
-function faultIn(name: string, text: string): string | undefined {
-  if (text.includes("\0")) return "holds a NUL byte, which no variable can";
-  const tooLong = process.platform === "linux" && Buffer.byteLength(`${name}=${text}`) >= LINUX_VARIABLE_BYTES;
-  return tooLong ? "is past the limit of 128 KiB for a variable" : undefined;
 }
 
 export function fileContent(binding: Binding): Uint8Array {
