@@ -35,6 +35,7 @@ async function execute(line: CommandLine, variables: Variables, log: Logger): Pr
     (flags.has("help") ? print : printToStderr)(help);
     return flags.has("help") ? EXIT.ok : EXIT.usage;
   }
+  if (spec.wraps) (await import("../platform/process/descriptors.ts")).noteInheritedDescriptors();
   const invocation = createInvocation(line, variables, log);
   try {
     return await (await spec.load()).run(invocation);

@@ -38,7 +38,7 @@ export function usageError(line: CommandLine, mistake: Mistake): ObsError {
       return error(`${name} needs a command after --`, usage);
     case "extra-argument":
       if (line.spec?.wraps) return error(`${name} takes its command after --`, usage);
-      return error(`${name} was given too many arguments`, usage);
+      return error(`${name} was given too many arguments`, `${line.spec?.summary}.\n${usage}`);
   }
 }
 
