@@ -1,3 +1,4 @@
+import { toObsError } from "../../platform/errors.ts";
 import type { StoreContext } from "../../secrets/providers/local/location.ts";
 import type { RecipientChange } from "../../secrets/providers/local/recipients.ts";
 import type { Invocation } from "../command.ts";
@@ -16,14 +17,20 @@ export async function audited(
   const context = await storeContext(invocation);
   const audit = await (await invocation.session()).audit();
   // Until they are checked, the arguments may be a pasted secret key, so a refusal does not name them.
-  let path = `recipients/${context.environment}`;
+  const entry = {
+    event: "secret.recipients",
+    action,
+    provider: "local",
+    environment: context.environment,
+    path: "recipients",
+  };
   try {
     return await change(context, async ({ name, publicKey }) => {
-      path += `/${name}/${publicKey}`;
-      await audit.append([{ action, path, result: "success" }]);
+      entry.path = `${name} ${publicKey}`;
+      await audit.append([{ ...entry, result: "success" }]);
     });
   } catch (error) {
-    await audit.append([{ action, path, result: "error" }]);
+    await audit.append([{ ...entry, result: "error", error: toObsError(error).code }]);
     throw error;
   }
 }
