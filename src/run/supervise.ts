@@ -1,4 +1,5 @@
 import { EXIT } from "../platform/error-codes.ts";
+import { inheritedDescriptors } from "../platform/process/descriptors.ts";
 import type { Child, Outcome } from "../platform/process/program.ts";
 import { reapOrphans } from "../platform/process/reaper.ts";
 import { spawnProgram } from "../platform/process/spawn.ts";
@@ -23,6 +24,8 @@ export async function startCommand(options: CommandOptions): Promise<RunningComm
 
 export async function supervise(options: CommandOptions, masking: Masking | undefined): Promise<RunningCommand> {
   const { command, handover, cwd, variables, log } = options;
+  // Before the lock and the pipes below are open, and could be taken for inherited ones.
+  inheritedDescriptors();
   const files = await writeTemporaryFiles(handover.files, variables, log);
   let forwarding: Forwarding | undefined;
   let output: Output | undefined;
