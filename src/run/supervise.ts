@@ -53,7 +53,7 @@ async function awaitEnd(child: Child, files: TemporaryFiles, output: Output, for
   files.remove();
   // A reader that has stalled must not make obs deaf to Ctrl-C.
   const givenUp = forwarding
-    .interrupted()
+    .interrupted(outcome)
     .then(() => new Promise<false>((resolve) => setTimeout(resolve, LAST_OUTPUT_MS, false).unref()));
   const delivered = await Promise.race([output.finish(), givenUp]);
   stopReaping();
