@@ -14,8 +14,8 @@ import { ObsError, systemReason } from "../../platform/errors.ts";
 import { withLock } from "../../platform/lock.ts";
 import type { Logger } from "../../platform/log.ts";
 import { writeAll } from "../../platform/stdio.ts";
-import { type AuditEntry, RECOVERY_EVENT, sealEntries, sha256, type Writer } from "./record.ts";
-import { NEWLINE, readTail, type Tail } from "./tail.ts";
+import { type AuditEntry, cleanLine, RECOVERY_EVENT, sealEntries, sha256, type Writer } from "./record.ts";
+import { readTail, type Tail } from "./tail.ts";
 
 /** Appends in one write and one sync, or leaves the file as it was. */
 export function appendToFile(file: string, entries: readonly AuditEntry[], writer: Writer, log: Logger): Promise<void> {
@@ -76,14 +76,17 @@ async function withOpenLog(
 
 /** The torn bytes stay where they are. This record vouches for them, as whole lines. */
 function recoveryEntry(file: string, { torn, endsInNewline }: Tail): AuditEntry {
-  const lines = endsInNewline ? torn : Buffer.concat([torn, Buffer.of(NEWLINE)]);
+  const lines = torn
+    .toString()
+    .split("\n")
+    .slice(0, endsInNewline ? -1 : undefined);
   return {
     event: RECOVERY_EVENT,
     action: "recover",
     path: file,
     result: "success",
     torn_bytes: torn.length,
-    torn_sha256: sha256(lines),
+    torn_sha256: sha256(lines.map((line) => `${cleanLine(line)}\n`).join("")),
   };
 }
 

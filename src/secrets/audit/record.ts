@@ -96,11 +96,11 @@ export function isIntact(line: string, { hash }: Link): boolean {
 }
 
 /** A line without what an editor or a checkout on another system may have added. */
-export function cleanLine(bytes: Buffer): string {
-  const line = bytes.toString();
+export function cleanLine(content: Buffer | string): string {
+  const line = content.toString();
   return line.slice(line.startsWith("\uFEFF") ? 1 : 0, line.endsWith("\r") ? -1 : undefined);
 }
 
-export function sha256(content: string | Uint8Array): string {
+export function sha256(content: string): string {
   return createHash("sha256").update(content).digest("hex");
 }

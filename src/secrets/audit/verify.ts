@@ -31,7 +31,7 @@ export function verifyLog(file: string): Verification {
     const record = parseRecord(text, file);
     if (!record) {
       debris ??= { line: number, digest: createHash("sha256"), terminated };
-      debris.digest.update(bytes).update("\n");
+      debris.digest.update(text).update("\n");
       debris.terminated = terminated;
       continue;
     }
@@ -39,10 +39,12 @@ export function verifyLog(file: string): Verification {
       const vouched = record.event === RECOVERY_EVENT && record.torn_sha256 === debris.digest.digest("hex");
       if (!vouched) throw broken(file, debris.line, NOT_A_RECORD);
       debris = undefined;
+      recovered++;
+    } else if (record.event === RECOVERY_EVENT) {
+      throw broken(file, number, "the incomplete line that this record describes is missing");
     }
     if (!isIntact(text, record)) throw broken(file, number, "this record was changed after it was written");
     if (record.prev !== last.hash) throw broken(file, number, describeGap(last, record));
-    if (record.event === RECOVERY_EVENT) recovered++;
     last = record;
   }
   if (debris?.terminated) throw broken(file, debris.line, NOT_A_RECORD);
