@@ -14,6 +14,8 @@ export interface Origin extends Place {
 export type Primitive = string | number | bigint | boolean | null;
 export type Value = Primitive | readonly Value[] | { readonly [key: string]: Value };
 
+export type TypeName = "string" | "number" | "boolean" | "null" | "list" | "map";
+
 export interface ScalarNode {
   readonly kind: "scalar";
   readonly value: Primitive;
@@ -22,8 +24,10 @@ export interface ScalarNode {
   readonly origin: Origin;
   /** The text holds `${`, and has still to be resolved. */
   readonly template?: true;
-  /** What a template stands in for, whose type a lone variable takes. */
-  readonly replaced?: Primitive | undefined;
+  /** It was written with `$${`, so the `${` in its text is meant. */
+  readonly escaped?: boolean;
+  /** The type of the value that a template replaced, which a lone variable takes. */
+  readonly replacedType?: TypeName | undefined;
   /** The template that this was resolved from. */
   readonly resolvedFrom?: string;
   readonly sensitive?: true;
@@ -38,6 +42,8 @@ export interface ScalarNode {
 export interface ListNode {
   readonly kind: "list";
   readonly items: readonly ConfigNode[];
+  /** Set if markers made this list with none below it: the index where a profile puts the list of `run`. */
+  readonly gap?: number | undefined;
   readonly origin: Origin;
 }
 
@@ -56,6 +62,8 @@ export interface SecretPiece {
   readonly filters: readonly Filter[];
   /** For "not found" only. */
   readonly fallback?: readonly Piece[] | ObsError | undefined;
+  /** Written after the default, so they apply to it too. */
+  readonly finalFilters?: readonly Filter[];
 }
 
 export type Piece = string | Uint8Array | SecretPiece;
@@ -97,7 +105,7 @@ export function mapChildren(
   if (node.kind === "scalar") return node;
   if (node.kind === "list") {
     const items = node.items.map(change);
-    return items.every((item, index) => item === node.items[index]) ? node : list(items, node.origin);
+    return items.every((item, index) => item === node.items[index]) ? node : { ...node, items };
   }
   let entries: Map<string, ConfigNode> | undefined;
   for (const [key, child] of node.entries) {
@@ -148,18 +156,26 @@ export function mapScalars(
   return walk(node);
 }
 
-/** Equal in content, wherever each was written. */
-export function sameContent(a: ConfigNode | undefined, b: ConfigNode | undefined): boolean {
+export function typeOf(node: ConfigNode): TypeName {
+  if (node.kind !== "scalar") return node.kind;
+  if (node.value === null) return "null";
+  return typeof node.value === "bigint" ? "number" : (typeof node.value as TypeName);
+}
+
+function sameScalar(a: ScalarNode, b: ScalarNode): boolean {
+  if (a.pending || b.pending) return JSON.stringify(a.pending) === JSON.stringify(b.pending);
+  if (a.bytes || b.bytes) return !!a.bytes && !!b.bytes && Buffer.compare(a.bytes, b.bytes) === 0;
+  return a.value === b.value && a.template === b.template && (typeof a.value !== "number" || a.text === b.text);
+}
+
+/** Equal in content, wherever each was written. By default `1.10` is not `1.1`, since a command can tell. */
+export function sameContent(a: ConfigNode | undefined, b: ConfigNode | undefined, same = sameScalar): boolean {
   if (a === b) return true;
-  if (a?.kind === "scalar" && b?.kind === "scalar") {
-    if (a.pending || b.pending) return JSON.stringify(a.pending) === JSON.stringify(b.pending);
-    if (a.bytes || b.bytes) return !!a.bytes && !!b.bytes && Buffer.compare(a.bytes, b.bytes) === 0;
-    return a.value === b.value && a.template === b.template;
-  }
+  if (a?.kind === "scalar" && b?.kind === "scalar") return same(a, b);
   if (a?.kind === "list" && b?.kind === "list") {
-    return a.items.length === b.items.length && a.items.every((item, index) => sameContent(item, b.items[index]));
+    return a.items.length === b.items.length && a.items.every((item, index) => sameContent(item, b.items[index], same));
   }
   if (a?.kind !== "map" || b?.kind !== "map" || a.entries.size !== b.entries.size) return false;
-  for (const [key, child] of a.entries) if (!sameContent(child, b.entries.get(key))) return false;
+  for (const [key, child] of a.entries) if (!sameContent(child, b.entries.get(key), same)) return false;
   return true;
 }

@@ -1,0 +1,107 @@
+import { join } from "node:path";
+import type { Variables } from "../platform/environment.ts";
+import { ObsError } from "../platform/errors.ts";
+import { Merge } from "./merge/fold.ts";
+import type { Document } from "./merge/patch.ts";
+import { flagOverrides, libraryOverrides, type Override, variableOverrides } from "./merge/runtime.ts";
+import { childOf, childrenOf } from "./nodes.ts";
+import { ConfigFiles } from "./read/files.ts";
+import { isSharedDefaults, knownEnvironments, layerSlots, type Slot, unknownEnvironment } from "./read/layers.ts";
+import { EXTENSIONS, fileNamed } from "./read/project.ts";
+import { Resolver } from "./resolve/resolver.ts";
+import { Scope } from "./resolve/scope.ts";
+import { DocumentLoader } from "./select/loader.ts";
+import { select } from "./select/select.ts";
+import type { Shape } from "./shape.ts";
+import type { OwnKeys } from "./validate/own-keys.ts";
+
+export interface LoadOptions {
+  readonly cwd: string;
+  readonly root: string | undefined;
+  readonly environment: string;
+  readonly variables: Variables;
+  readonly ownKeys: OwnKeys;
+  /** Each is KEY=VALUE. */
+  readonly sets?: readonly string[] | undefined;
+  readonly overrides?: Readonly<Record<string, unknown>> | undefined;
+  readonly agent?: string | undefined;
+  /** The project is not trusted, and may read nothing outside its repository. */
+  readonly confined?: boolean | undefined;
+}
+
+/** The six layers as this machine has them: the first step of every command, and all that the control keys need. */
+export interface LocalConfig {
+  readonly options: LoadOptions;
+  readonly scope: Scope;
+  readonly shape: Shape;
+  /** The layers' files, lowest first. */
+  readonly documents: readonly Document[];
+  readonly overrides: readonly Override[];
+  readonly merge: Merge;
+  readonly resolver: Resolver;
+  readonly environments: readonly string[];
+  /** From reading and merging. */
+  readonly errors: readonly ObsError[];
+  /** False if a file or a part of one could not be read, so that a key's absence proves nothing. */
+  readonly whole: boolean;
+}
+
+export async function loadLocal(options: LoadOptions): Promise<LocalConfig> {
+  const { cwd, root, environment, variables, ownKeys } = options;
+  const overrides = [
+    ...variableOverrides(variables),
+    ...flagOverrides(options.sets ?? []),
+    ...libraryOverrides(options.overrides ?? {}),
+  ];
+  const files = new ConfigFiles(root, options.confined ?? false);
+  const scope = new Scope({ cwd, root, environment, variables, files }, options.agent);
+  const loader = new DocumentLoader(scope);
+  const documents: Document[] = [];
+  for (const slot of layerSlots(root, environment, variables)) {
+    const document = await readSlot(slot, loader);
+    if (document) documents.push(document);
+  }
+  const { shape } = ownKeys;
+  const merge = mergeDocuments(documents, overrides, scope, shape);
+  const resolver = new Resolver(merge.tree, scope, shape);
+  const listed = childOf(merge.tree, "environments") && resolver.at(["environments"]);
+  const names = [...(listed ? childrenOf(listed) : [])].flatMap(([, item]) =>
+    item.kind === "scalar" ? item.text : [],
+  );
+  const environments = knownEnvironments(root, names);
+  const errors = [...loader.errors, ...merge.errors];
+  const whole = loader.errors.length === 0;
+  if (whole && !environments.includes(environment)) errors.unshift(unknownEnvironment(environment, environments));
+  return { options, scope, shape, documents, overrides, merge, resolver, environments, errors, whole };
+}
+
+export function mergeDocuments(
+  documents: readonly Document[],
+  overrides: readonly Override[],
+  scope: Scope,
+  shape: Shape,
+): Merge {
+  const merge = new Merge(scope);
+  for (const document of documents) merge.add(document);
+  for (const override of overrides) merge.override(override, shape);
+  return merge;
+}
+
+async function readSlot(slot: Slot, loader: DocumentLoader): Promise<Document | undefined> {
+  const { layer, folder, stem } = slot;
+  for (const extension of EXTENSIONS) loader.scope.surroundings.files.consulted.add(join(folder, stem + extension));
+  try {
+    const file = fileNamed(folder, stem);
+    const prepared = file && (await loader.file(file, layer));
+    if (file && !prepared) {
+      throw new ObsError("file_unreadable", `${file} is a link to nothing`, { hint: "Repair the link, or remove it." });
+    }
+    if (!file || typeof prepared !== "object") return undefined;
+    const document = await select(prepared, file, layer, loader);
+    return { ...document, isEnvironmentFile: layer === "environment" && !isSharedDefaults(slot) };
+  } catch (error) {
+    if (!(error instanceof ObsError)) throw error;
+    loader.errors.push(error);
+    return undefined;
+  }
+}

@@ -1,0 +1,90 @@
+import { ObsError } from "../../platform/errors.ts";
+import { formatKey } from "../keys.ts";
+import { type ConfigNode, type Layer, type MapNode, map, type Origin } from "../nodes.ts";
+import type { Scope } from "../resolve/scope.ts";
+import type { Shape } from "../shape.ts";
+import { applyPatch } from "./apply.ts";
+import { brokenLocks, withKeysRead } from "./locks.ts";
+import type { Document, Lock } from "./patch.ts";
+import { type Override, overridePatch } from "./runtime.ts";
+import { hiddenValues } from "./shadowing.ts";
+
+const NOWHERE: Origin = { layer: "system", source: "obs" };
+const AUDIT_PATH: Lock = {
+  path: ["audit", "path"],
+  origin: NOWHERE,
+  rule: "only the system and user layers may set audit.path",
+};
+const FILES_ONLY: readonly unknown[] = ["agent", "agents", "audit"];
+
+/** Merges documents, lowest first, and holds each to the locks of the layers below it. */
+export class Merge {
+  tree: MapNode = map(new Map(), NOWHERE);
+  /** Each document that was merged, with the tree after it. */
+  readonly history: { readonly document: Document; readonly tree: MapNode }[] = [];
+  readonly overridden: { readonly key: string; readonly origin: Origin }[] = [];
+  readonly errors: ObsError[] = [];
+  readonly warnings: ObsError[] = [];
+  readonly #scope: Scope;
+  #enforced: Lock[] = [];
+  /** The locks of the layer being merged, which bind only higher ones. */
+  #declared: Lock[] = [];
+  #layer: Layer = "system";
+  #defaults: ConfigNode | undefined;
+
+  constructor(scope: Scope) {
+    this.#scope = scope;
+  }
+
+  get locks(): Lock[] {
+    return withKeysRead([...this.#enforced, ...this.#declared], this.tree, this.#scope);
+  }
+
+  add(document: Document): void {
+    const { layer, patch } = document;
+    if (layer !== this.#layer) this.#beginLayer(layer);
+    const before = this.tree;
+    const after = applyPatch(before, patch, [], this.errors) ?? map(new Map(), patch.origin);
+    if (after.kind !== "map") {
+      const hint = "Write keys and values, such as `name: value`.";
+      this.errors.push(new ObsError("config_type", "the top level must be a map", { place: after.origin, hint }));
+      return;
+    }
+    const broken = brokenLocks(this.#enforced, before, after, patch);
+    this.errors.push(...broken);
+    if (document.isEnvironmentFile) this.#defaults ??= before;
+    if (layer === "project" && this.#defaults) {
+      for (const warning of hiddenValues({ defaults: this.#defaults, before, after }, patch))
+        this.warnings.push(warning);
+    }
+    this.#declared = this.#declared.concat(document.locks);
+    this.tree = after;
+    this.history.push({ document, tree: after });
+  }
+
+  override(override: Override, shape: Shape | undefined): void {
+    const { origin } = override;
+    try {
+      const [path, patch] = overridePatch(override, this.tree, shape);
+      if (FILES_ONLY.includes(path[0])) {
+        throw new ObsError("config_locked", `a runtime override cannot change ${path[0]}`, {
+          place: origin,
+          key: formatKey(path),
+          hint: "Change it in a config file.",
+        });
+      }
+      this.add({ layer: origin.layer, patch, locks: [] });
+      this.overridden.push({ key: formatKey(path), origin });
+    } catch (error) {
+      if (!(error instanceof ObsError)) throw error;
+      this.errors.push(error);
+    }
+  }
+
+  #beginLayer(layer: Layer): void {
+    if (layer !== "user") this.#declared.unshift(AUDIT_PATH);
+    this.#enforced = this.locks;
+    this.#declared = [];
+    this.#layer = layer;
+  }
+}

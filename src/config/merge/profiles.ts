@@ -1,0 +1,34 @@
+import { ObsError, throwAll } from "../../platform/errors.ts";
+import { didYouMean } from "../../platform/suggest.ts";
+import { type ConfigNode, childOf, LAYERS, list, type MapNode, map } from "../nodes.ts";
+import { brokenLocks } from "./locks.ts";
+import type { Lock } from "./patch.ts";
+
+export function profileNamed(tree: MapNode, name: string): ConfigNode {
+  const profiles = childOf(tree, "profiles");
+  const profile = childOf(profiles, name);
+  if (profile) return profile;
+  const known = profiles?.kind === "map" ? [...profiles.entries.keys()] : [];
+  const otherwise = known.length > 0 ? `The profiles are ${known.join(", ")}.` : "Define it under profiles.";
+  throw new ObsError("unknown_profile", `there is no profile ${name}`, { hint: didYouMean(name, known, otherwise) });
+}
+
+/** A profile from a higher layer is held to the locks on `run`, like any other route to them. */
+export function withProfile(run: MapNode, profile: ConfigNode, locks: readonly Lock[]): MapNode {
+  if (profile.kind !== "map") return run;
+  const merged = overlay(run, profile) as MapNode;
+  const rooted = (node: MapNode): MapNode => map(new Map([["run", node]]), node.origin);
+  const binding = locks.filter(({ origin }) => LAYERS.indexOf(origin.layer) < LAYERS.indexOf(profile.origin.layer));
+  throwAll(brokenLocks(binding, rooted(run), rooted(merged), rooted(profile)));
+  return merged;
+}
+
+function overlay(base: ConfigNode | undefined, top: ConfigNode): ConfigNode {
+  if (base?.kind === "list" && top.kind === "list" && top.gap !== undefined) {
+    return list([...top.items.slice(0, top.gap), ...base.items, ...top.items.slice(top.gap)], top.origin);
+  }
+  if (base?.kind !== "map" || top.kind !== "map") return top;
+  const entries = new Map(base.entries);
+  for (const [key, child] of top.entries) entries.set(key, overlay(entries.get(key), child));
+  return map(entries, top.origin);
+}

@@ -1,0 +1,108 @@
+import type { Variables } from "../../platform/environment.ts";
+import { ObsError } from "../../platform/errors.ts";
+import { LIMITS } from "../../platform/limits.ts";
+import { holdsVariables } from "../control-keys.ts";
+import { formatKey, parseKey } from "../keys.ts";
+import { type ConfigNode, childOf, type KeyPath, nodeAt, type Origin } from "../nodes.ts";
+import { markSensitive } from "../resolve/expand.ts";
+import { type Shape, shapeAt } from "../shape.ts";
+import { typeText, typeToKeep } from "../typing.ts";
+import { fromValue, tooDeep } from "../values.ts";
+import type { Patch } from "./patch.ts";
+
+const VARIABLE_PREFIX = "OBSIDIAN__";
+
+/** One value from outside any file. It is data: never searched for references or markers. */
+export type Override = { readonly path: KeyPath; readonly origin: Origin } & (
+  | { readonly text: string /** The path is a variable's name, to be matched with keys. */; readonly loose?: boolean }
+  | { readonly value: unknown }
+);
+
+export function variableOverrides(
+  variables: Variables,
+  prefix = VARIABLE_PREFIX,
+  layer: Origin["layer"] = "runtime",
+): Override[] {
+  return Object.keys(variables)
+    .filter((name) => name.startsWith(prefix) && variables[name] !== undefined)
+    .sort()
+    .map((name) => ({
+      path: name.slice(prefix.length).split("__"),
+      origin: { layer, source: name },
+      text: variables[name] ?? "",
+      loose: true,
+    }));
+}
+
+export function flagOverrides(sets: readonly string[]): Override[] {
+  return sets.map((assignment) => {
+    const [, key = "", text = ""] = /^((?:\["(?:[^"\\]|\\.)*"\]|[^=])*)=(.*)$/s.exec(assignment) ?? [];
+    const path = parseKey(key);
+    if (!path) throw new ObsError("usage", "--set takes KEY=VALUE", { hint: "For example: --set llm.model=large" });
+    return { path, origin: { layer: "runtime", source: "--set" }, text };
+  });
+}
+
+export function libraryOverrides(values: Readonly<Record<string, unknown>>): Override[] {
+  return Object.entries(values)
+    .filter(([, value]) => value !== undefined)
+    .map(([key, value]) => ({ path: [key], origin: { layer: "runtime", source: "overrides" }, value }));
+}
+
+/** Finds the override's key in the tree so far, and gives its text a type. */
+export function overridePatch(override: Override, tree: ConfigNode, shape: Shape | undefined): [KeyPath, Patch] {
+  const { origin } = override;
+  if (override.path.length > LIMITS.nesting) throw tooDeep(origin);
+  const path = locate(override, tree, shape);
+  const replaced = nodeAt(tree, path);
+  let node: ConfigNode;
+  try {
+    node =
+      "text" in override
+        ? typeText(override.text, origin, shapeAt(shape, path)?.types, typeToKeep(replaced))
+        : fromValue(override.value, origin, path.length);
+  } catch (error) {
+    if (!(error instanceof ObsError)) throw error;
+    throw new ObsError(error.code, error.message, { place: origin, key: formatKey(path), hint: error.hint });
+  }
+  // What stands in for a secret is most likely one.
+  if (replaced?.kind === "scalar" && replaced.template && replaced.text.includes("${secret:"))
+    node = markSensitive(node);
+  const patch = path.reduceRight<Patch>(
+    (inner, segment) =>
+      typeof segment === "number"
+        ? { kind: "item", index: segment, patch: inner, origin }
+        : { kind: "entries", entries: new Map([[segment, inner]]), origin },
+    node,
+  );
+  return [path, patch];
+}
+
+function locate(override: Override, tree: ConfigNode, shape: Shape | undefined): KeyPath {
+  const path: (string | number)[] = [];
+  const refuse = (message: string, hint: string): ObsError =>
+    new ObsError("config_invalid", message, { place: override.origin, key: formatKey(path), hint });
+  let node: ConfigNode | undefined = tree;
+  for (const segment of override.path) {
+    if (node?.kind === "list" || (typeof segment === "number" && node?.kind !== "map")) {
+      if (!childOf(node, segment)) throw refuse(`there is no item ${segment} here`, "Set the whole list, as JSON.");
+      path.push(Number(segment));
+    } else if ("text" in override && override.loose) {
+      if (segment === "") throw refuse("the variable's name has an empty part", "Put one __ between keys.");
+      const keys = [...(node?.kind === "map" ? node.entries.keys() : []), ...(shapeAt(shape, path)?.keys ?? [])];
+      const matches = matchingKeys(String(segment), keys);
+      if (matches.length > 1) throw refuse(`the name could mean ${matches.join(" or ")}`, "Use --set with the key.");
+      path.push(matches[0] ?? (holdsVariables(path) ? segment : String(segment).toLowerCase()));
+    } else path.push(String(segment));
+    node = childOf(node, path.at(-1) as string | number);
+  }
+  return path;
+}
+
+function matchingKeys(name: string, keys: readonly string[]): string[] {
+  const squeeze = (text: string): string => text.toLowerCase().replace(/[_-]/g, "");
+  const squeezed = squeeze(name);
+  const matches = [...new Set(keys.filter((key) => squeeze(key) === squeezed))];
+  const exact = matches.find((key) => key === name) ?? matches.find((key) => key === name.toLowerCase());
+  return exact === undefined ? matches : [exact];
+}

@@ -1,0 +1,63 @@
+import { realpathSync } from "node:fs";
+import { isAbsolute, relative, sep } from "node:path";
+import { ObsError } from "../../platform/errors.ts";
+import { readIfPresent, statIfPresent } from "../../platform/files.ts";
+import { LIMITS } from "../../platform/limits.ts";
+import type { Layer } from "../nodes.ts";
+import { findRepository } from "./project.ts";
+
+const FILE_LIMIT = { bytes: LIMITS.configFileBytes, label: "16 MiB" };
+
+/** Every file that a load reads goes through here. */
+export class ConfigFiles {
+  /** All that were asked for, found or not: a change to one of these can change the config. */
+  readonly consulted = new Set<string>();
+  readonly #root: string | undefined;
+  readonly #fence: string | undefined;
+
+  /** When `confined`, the project's own layers may read nothing outside its repository. */
+  constructor(root: string | undefined, confined: boolean) {
+    this.#root = root;
+    this.#fence = confined && root !== undefined ? realpathSync(findRepository(root)) : undefined;
+  }
+
+  /** As origins name it: relative to the root for a file in the project. */
+  nameOf(path: string): string {
+    return (this.#root && pathWithin(this.#root, path)) || path;
+  }
+
+  mayRead(path: string, layer: Layer): boolean {
+    if (this.#fence === undefined || layer === "system" || layer === "user") return true;
+    const inside = pathWithin(this.#fence, realPathOf(path));
+    // A checkout's .git/config may hold the token that fetched it.
+    return inside !== undefined && !inside.toLowerCase().split(sep).includes(".git");
+  }
+
+  /** Undefined if there is no such file. */
+  read(path: string, layer: Layer): Buffer | undefined {
+    this.consulted.add(path);
+    if (!this.mayRead(path, layer)) {
+      throw new ObsError("config_include", `${this.nameOf(path)} leads outside the repository`, {
+        hint: "An offline check reads nothing outside it. If you trust this project, validate with --online.",
+      });
+    }
+    const stats = statIfPresent(path);
+    if (stats && !stats.isFile()) {
+      throw new ObsError("file_unreadable", `${this.nameOf(path)} is not a regular file`, { hint: "Name a file." });
+    }
+    return stats && readIfPresent(path, FILE_LIMIT);
+  }
+}
+
+export function realPathOf(path: string): string {
+  try {
+    return realpathSync(path);
+  } catch {
+    return path;
+  }
+}
+
+function pathWithin(folder: string, path: string): string | undefined {
+  const inside = relative(folder, path);
+  return inside === ".." || inside.startsWith(`..${sep}`) || isAbsolute(inside) ? undefined : inside;
+}

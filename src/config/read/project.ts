@@ -1,0 +1,55 @@
+import { existsSync, readdirSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { ObsError } from "../../platform/errors.ts";
+import { isAbsent, statIfPresent, unreadable } from "../../platform/files.ts";
+import { PROJECT_FOLDER } from "../../platform/folders.ts";
+
+export const EXTENSIONS: readonly string[] = [".yaml", ".yml", ".json", ".toml"];
+
+/** The nearest folder upward whose `.obsidian/` is ours: a notes app uses the same name. */
+export function findProject(start: string): string | undefined {
+  return findUpward(start, (folder) => {
+    const candidate = join(folder, PROJECT_FOLDER);
+    if (!existsSync(candidate) || isPlanted(folder, candidate)) return false;
+    return namesIn(candidate).some((name) => name === "env" || EXTENSIONS.some((end) => name === `config${end}`));
+  });
+}
+
+/** The top of the git repository that holds the project, or else the project's root. */
+export function findRepository(root: string): string {
+  return findUpward(root, (folder) => existsSync(join(folder, ".git"))) ?? root;
+}
+
+export function findUpward(start: string, isWanted: (folder: string) => boolean): string | undefined {
+  for (let folder = start; ; folder = dirname(folder)) {
+    if (isWanted(folder)) return folder;
+    if (folder === dirname(folder)) return undefined;
+  }
+}
+
+/** Anyone can leave a project in a folder such as /tmp, for the next user to run. */
+function isPlanted(folder: string, candidate: string): boolean {
+  const owner = statIfPresent(candidate)?.uid;
+  if (owner === 0 || owner === process.getuid?.()) return false;
+  return ((statIfPresent(folder)?.mode ?? 0) & 0o002) !== 0;
+}
+
+export function namesIn(folder: string): string[] {
+  try {
+    return existsSync(folder) ? readdirSync(folder) : [];
+  } catch (error) {
+    if (isAbsent(error)) return [];
+    throw unreadable(folder, error);
+  }
+}
+
+/** The one file named `stem` in a folder, in any of the formats. */
+export function fileNamed(folder: string, stem: string, names = namesIn(folder)): string | undefined {
+  const found = EXTENSIONS.map((extension) => stem + extension).filter((name) => names.includes(name));
+  if (found.length > 1) {
+    throw new ObsError("config_duplicate_file", `${found.join(" and ")} are both in ${folder}`, {
+      hint: "Keep one of them. To use both, rename one and add it with $include.",
+    });
+  }
+  return found[0] && join(folder, found[0]);
+}

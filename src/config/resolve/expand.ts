@@ -1,0 +1,212 @@
+import { variable } from "../../platform/environment.ts";
+import { ObsError, type Place } from "../../platform/errors.ts";
+import { toJson } from "../../platform/json.ts";
+import { didYouMean } from "../../platform/suggest.ts";
+import { parseKey } from "../keys.ts";
+import {
+  type ConfigNode,
+  type Filter,
+  forEachLeaf,
+  type KeyPath,
+  mapScalars,
+  type Origin,
+  type Piece,
+  type ScalarNode,
+  scalar,
+  type Value,
+} from "../nodes.ts";
+import { naturalType } from "../typing.ts";
+import { fromValue, toValue } from "../values.ts";
+import { applyFilters, joinPieces, piecesOf } from "./pieces.ts";
+import type { Scope } from "./scope.ts";
+import type { Reference, Template } from "./template.ts";
+
+/** One template's surroundings. */
+export interface Site {
+  readonly scope: Scope;
+  readonly origin: Origin;
+  /** Absent in a condition, which is settled before any key or secret can be read. */
+  readonly lookUp?: (path: KeyPath) => ConfigNode | undefined;
+  /** In `$if` and `$switch`, what is unset is empty. */
+  readonly unsetIsEmpty?: boolean;
+}
+
+/** A value that cannot be had here, though the config may be right: a check lists it as unchecked. */
+export class Unavailable extends ObsError {
+  readonly reason: "unset" | "confined";
+
+  constructor(reason: Unavailable["reason"], message: string, hint: string | undefined, place?: Place, key?: string) {
+    super("config_missing_value", message, { hint, place, key });
+    this.reason = reason;
+  }
+
+  override at(place: Place | undefined, key?: string): ObsError {
+    return this.place ? this : new Unavailable(this.reason, this.message, this.hint, place, key);
+  }
+}
+
+/** `typed` gives a type to the text of a variable, or of a default, that stands alone. */
+export function expand(template: Template, site: Site, typed?: (text: string) => ConfigNode): ConfigNode {
+  const [only] = template;
+  if (template.length === 1 && typeof only === "object") return expandReference(only, site, typed);
+  const nodes = template.map((part) => (typeof part === "string" ? part : asScalar(expandReference(part, site))));
+  const joined = joinPieces(
+    nodes.flatMap((node) => (typeof node === "string" ? [node] : piecesOf(node))),
+    site.origin,
+  );
+  return nodes.some((node) => typeof node !== "string" && node.sensitive) ? { ...joined, sensitive: true } : joined;
+}
+
+function expandReference(reference: Reference, site: Site, typed?: (text: string) => ConfigNode): ConfigNode {
+  const { resolver, fallback, filters, finalFilters } = reference;
+  if (!site.lookUp && (resolver === "secret" || resolver === "config")) {
+    throw new ObsError("config_reference", `a condition or include cannot read \${${resolver}:…}`, {
+      hint: "They are settled before the merge. Use a variable, or ${obs:environment}.",
+    });
+  }
+  if (resolver === "secret") return secret(reference, site);
+  const name = reference.isExpression ? "" : plainText(expand(reference.argument, site));
+  const found = reference.isExpression ? compute(reference, site) : read(reference, name, site);
+  const isEmptyVariable = resolver === "env" && found?.kind === "scalar" && found.value === "";
+  const typeable = resolver === "env" && filters.length === 0 ? typed : undefined;
+  if (found && !(isEmptyVariable && fallback)) {
+    if (typeable && !reference.isExpression) return typeable((found as ScalarNode).text);
+    return filtered(found, [...filters, ...finalFilters], site);
+  }
+  if (!fallback) {
+    if (site.unsetIsEmpty) return scalar("", site.origin);
+    throw missing(reference, name);
+  }
+  const typedDefault = resolver === "config" ? typed : typeable;
+  const isText = fallback.every((part) => typeof part === "string");
+  if (typedDefault && isText) return typedDefault(fallback.join(""));
+  return filtered(expand(fallback, site, typedDefault), finalFilters, site);
+}
+
+function read({ resolver }: Reference, name: string, site: Site): ConfigNode | undefined {
+  const { scope, origin } = site;
+  if (resolver === "config") {
+    const path = parseKey(name);
+    if (path) return site.lookUp?.(path);
+    throw new ObsError("config_reference", `${name} is not a key`, { hint: 'Write it as a.b, a.list[0] or a["b.c"].' });
+  }
+  let content: string | Uint8Array | undefined;
+  if (resolver === "env") content = variable(scope.surroundings.variables, name);
+  else if (resolver === "git") content = scope.git(name);
+  else if (resolver === "obs") content = ownField(name, scope);
+  else content = readFileReference(resolver === "pkg", name, site);
+  return content === undefined ? undefined : joinPieces([content], origin);
+}
+
+function readFileReference(isPackage: boolean, name: string, { scope, origin }: Site): string | Buffer | undefined {
+  try {
+    return isPackage ? scope.packageField(name, origin.layer) : scope.file(name, origin.layer);
+  } catch (error) {
+    if (!(error instanceof ObsError) || error.code !== "config_include") throw error;
+    throw new Unavailable("confined", error.message, error.hint);
+  }
+}
+
+function ownField(name: string, scope: Scope): string | undefined {
+  const { environment, root } = scope.surroundings;
+  const fields = new Map(Object.entries({ environment, root, agent: scope.agent }));
+  if (fields.has(name)) return fields.get(name);
+  throw new ObsError("config_reference", `obs has no field ${name}`, {
+    hint: didYouMean(name, fields.keys(), "The fields are environment, root and agent."),
+  });
+}
+
+function missing({ resolver, isExpression }: Reference, name: string): ObsError {
+  if (isExpression) {
+    return new Unavailable("unset", "the expression gives no value", "Set the variable that it reads, or use ??.");
+  }
+  const withDefault = `give a default: \${${resolver}:${name}:-value}`;
+  if (resolver === "env")
+    return new Unavailable("unset", `the variable ${name} is not set`, `Set it, or ${withDefault}`);
+  const causes: Partial<Record<Reference["resolver"], string>> = {
+    config: `there is no key ${name}`,
+    file: `there is no file ${name}`,
+    git: `git gives no ${name} here`,
+    pkg: `no package.json here has ${name}`,
+  };
+  return new ObsError("config_missing_value", causes[resolver] ?? `there is no ${name} here`, {
+    hint: `Check the reference, or ${withDefault}`,
+  });
+}
+
+function secret({ argument, filters, fallback, finalFilters }: Reference, site: Site): ScalarNode {
+  const reference = plainText(expand(argument, site));
+  let otherwise: readonly Piece[] | ObsError | undefined;
+  try {
+    otherwise = fallback && piecesOf(asScalar(expand(fallback, site)));
+  } catch (error) {
+    // A default that cannot be had matters only if the secret turns out to be missing.
+    if (!(error instanceof ObsError) || error.code !== "config_missing_value") throw error;
+    otherwise = error;
+  }
+  return joinPieces([{ reference, filters, fallback: otherwise, finalFilters }], site.origin);
+}
+
+/** A nested reference is bound as a value, so what it gives is never read as code. */
+function compute({ resolver, argument }: Reference, site: Site): ConfigNode | undefined {
+  const { scope, origin } = site;
+  const bound = new Map<string, Value>();
+  let source = "";
+  let quote = "";
+  for (const part of argument) {
+    if (typeof part === "string") {
+      // Each string literal goes in brackets, so that one with a reference in it stays one operand.
+      source += part.replace(/\\.|["'`]/gs, (mark) => {
+        if (mark.length > 1 || (quote && mark !== quote)) return mark;
+        quote = quote ? "" : mark;
+        if (argument.length === 1) return mark;
+        return quote ? `(${mark}` : `${mark})`;
+      });
+      continue;
+    }
+    const name = `$${bound.size}`;
+    const node = expandReference(part, site, quote ? undefined : (text) => naturalType(text, origin));
+    bound.set(name, quote ? plainText(node) : toValue(refuseSecrets(node)));
+    source += quote ? `${quote}+${name}+${quote}` : ` ${name} `;
+  }
+  const { variables, environment } = scope.surroundings;
+  const value = scope.evaluate?.(source, { variables, environment, bound, bareNamesAreVariables: resolver === "env" });
+  return value === undefined ? undefined : fromValue(value, origin);
+}
+
+function filtered(node: ConfigNode, filters: readonly Filter[], { origin }: Site): ConfigNode {
+  if (filters.length === 0) return node;
+  const { bytes, text, sensitive, pending } = asScalar(node);
+  if (pending) {
+    throw new ObsError("config_reference", "a filter cannot be applied from outside a secret's own reference", {
+      hint: "Write it as ${secret:path|filter}.",
+    });
+  }
+  const result = joinPieces([applyFilters(bytes ?? text, filters)], origin);
+  return sensitive ? markSensitive(result) : result;
+}
+
+export function markSensitive(node: ConfigNode): ConfigNode {
+  return mapScalars(node, (leaf) => (leaf.sensitive ? leaf : { ...leaf, sensitive: true }));
+}
+
+/** Inside other text, a list or map is its JSON. */
+function asScalar(node: ConfigNode): ScalarNode {
+  return node.kind === "scalar" ? node : scalar(toJson(toValue(refuseSecrets(node))), node.origin);
+}
+
+function plainText(node: ConfigNode): string {
+  const { value, text } = asScalar(refuseSecrets(node));
+  return value === null ? "" : text;
+}
+
+/** Names and expressions appear in errors and audit records, so no secret may become part of one. */
+function refuseSecrets(node: ConfigNode): ConfigNode {
+  forEachLeaf(node, (leaf) => {
+    if (leaf.kind !== "scalar" || !leaf.sensitive) return;
+    throw new ObsError("config_reference", "a secret cannot be part of a name, an expression or JSON text", {
+      hint: "Use it as a value, or in a value's text. The filters are url, base64, base64d and trim.",
+    });
+  });
+  return node;
+}

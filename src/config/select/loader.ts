@@ -1,0 +1,48 @@
+import { ObsError } from "../../platform/errors.ts";
+import { LIMITS } from "../../platform/limits.ts";
+import { formatOf, parseDocument } from "../formats/index.ts";
+import type { KeyPath, Layer, Origin } from "../nodes.ts";
+import type { Scope } from "../resolve/scope.ts";
+import { tooDeep, tooManyNodes } from "../values.ts";
+import { type Prepared, prepare } from "./prepare.ts";
+
+/** Parses each file of one load once, and keeps count of all that they expand to. */
+export class DocumentLoader {
+  readonly scope: Scope;
+  readonly errors: ObsError[] = [];
+  readonly #parsed = new Map<string, Prepared | "empty">();
+  #nodes = 0;
+
+  constructor(scope: Scope) {
+    this.scope = scope;
+  }
+
+  /** Undefined if there is no such file. */
+  async file(path: string, layer: Layer): Promise<Prepared | "empty" | undefined> {
+    const known = this.#parsed.get(`${layer} ${path}`);
+    if (known) return known;
+    const { files } = this.scope.surroundings;
+    const source = files.nameOf(path);
+    const format = formatOf(path);
+    if (!format) {
+      throw new ObsError("config_include", `the format of ${source} is not known`, {
+        hint: "Its name must end in .yaml, .yml, .json or .toml. To read a file as text, use ${file:path}.",
+      });
+    }
+    const bytes = files.read(path, layer);
+    if (!bytes) return undefined;
+    const { node, errors } = await parseDocument(bytes, format, { source, layer });
+    for (const error of errors) this.errors.push(error);
+    const prepared = node && !(node.kind === "scalar" && node.value === null) && prepare(node, this.scope, this.errors);
+    await this.scope.ready();
+    this.#parsed.set(`${layer} ${path}`, prepared || "empty");
+    return prepared || "empty";
+  }
+
+  /** Counts one use of a document, at this key. */
+  spend({ size, depth }: Prepared, path: KeyPath, origin: Origin): void {
+    this.#nodes += size;
+    if (this.#nodes > LIMITS.nodes) throw tooManyNodes(origin);
+    if (path.length + depth > LIMITS.nesting) throw tooDeep(origin);
+  }
+}
