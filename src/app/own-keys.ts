@@ -1,0 +1,17 @@
+import * as v from "valibot";
+import { OwnKeys } from "../config/validate/own-keys.ts";
+import { text } from "../platform/settings.ts";
+import { runSettings } from "../run/settings.ts";
+import type { ProviderType } from "../secrets/provider.ts";
+import { auditSettings, secretsSettings } from "../secrets/settings.ts";
+
+/** Each module defines its own keys. This is the one list of them. */
+export function ownKeys(providerTypes: Readonly<Record<string, ProviderType>>): OwnKeys {
+  return new OwnKeys({
+    secrets: () => secretsSettings(providerTypes),
+    audit: auditSettings,
+    run: runSettings,
+    profiles: () => v.record(v.string(), v.optional(runSettings())),
+    environments: () => v.array(text()),
+  });
+}

@@ -1,0 +1,94 @@
+import { isWithin, PROVIDER_CREDENTIALS } from "../config/control-keys.ts";
+import { formatKey } from "../config/keys.ts";
+import { referencesUnder } from "../config/merge/locks.ts";
+import { type ConfigNode, childOf, childrenOf, forEachLeaf, map, nodeAt } from "../config/nodes.ts";
+import { reveal } from "../config/resolve/reveal.ts";
+import { fixedArgument } from "../config/resolve/template.ts";
+import { ObsError, throwAll } from "../platform/errors.ts";
+import { didYouMean } from "../platform/suggest.ts";
+import type { DeclaredProvider } from "../secrets/pool.ts";
+import type { ProviderType } from "../secrets/provider.ts";
+import type { SecretsSettings } from "../secrets/settings.ts";
+import type { Control } from "./control.ts";
+
+type Types = Readonly<Record<string, ProviderType>>;
+
+function providerNodes({ tree }: Control): [name: string, type: string, node: ConfigNode][] {
+  const providers = nodeAt(tree, ["secrets", "providers"]);
+  return [...(providers ? childrenOf(providers) : [])].map(([name, node]) => {
+    const type = childOf(node, "type");
+    if (type?.kind === "scalar" && type.problem) return [String(name), "", node];
+    return [String(name), type?.kind === "scalar" ? type.text : String(name), node];
+  });
+}
+
+export function declaredProviders(control: Control): Map<string, DeclaredProvider> {
+  const declared = new Map<string, DeclaredProvider>();
+  for (const [name, type, node] of providerNodes(control)) {
+    const resolve: DeclaredProvider["resolve"] = async (read) => {
+      const { nodes } = await reveal([node], read, [["secrets", "providers", name]]);
+      const within = (key: string, child: ConfigNode): ConfigNode => map(new Map([[key, child]]), node.origin);
+      const secrets = within("providers", within(name, nodes[0] ?? node));
+      const { value, errors } = control.local.options.ownKeys.read<SecretsSettings>("secrets", secrets);
+      throwAll(errors);
+      return { ...value?.providers?.[name] };
+    };
+    declared.set(name, { type, place: node.origin, resolve });
+  }
+  return declared;
+}
+
+/** The faults of `secrets` that its schema cannot see. */
+export function providerErrors(control: Control, types: Types): ObsError[] {
+  return [...literalCredentials(control, types), ...unknownRoutes(control, types)];
+}
+
+function literalCredentials(control: Control, types: Types): ObsError[] {
+  return providerNodes(control).flatMap(([name, type, node]) =>
+    (Object.hasOwn(types, type) ? (types[type]?.secretFields ?? []) : []).flatMap((field) => {
+      const value = nodeAt(node, ["auth", field]);
+      if (value?.kind !== "scalar" || value.value === null || value.resolvedFrom || value.origin.layer === "runtime") {
+        return [];
+      }
+      return new ObsError("config_invalid", "a credential cannot be written in a config file", {
+        place: value.origin,
+        key: formatKey(["secrets", "providers", name, "auth", field]),
+        hint: "Use ${env:NAME}, ${file:path} or ${secret:path}. If it was ever committed, replace it.",
+      });
+    }),
+  );
+}
+
+function unknownRoutes(control: Control, types: Types): ObsError[] {
+  const routing = nodeAt(control.tree, ["secrets", "routing"]);
+  const known = [...providerNodes(control).map(([name]) => name), ...Object.keys(types)];
+  const errors: ObsError[] = [];
+  if (!routing) return errors;
+  forEachLeaf(routing, (leaf, path) => {
+    const namesProvider = path.some((key) => key === "provider" || key === "fallback" || key === "failover");
+    if (!namesProvider || leaf.kind !== "scalar" || leaf.value === null || leaf.problem || leaf.sensitive) return;
+    if (known.includes(leaf.text)) return;
+    const hint = didYouMean(leaf.text, known, "Declare it under secrets.providers.");
+    const details = { place: leaf.origin, key: formatKey(["secrets", "routing", ...path]), hint };
+    errors.push(new ObsError("config_invalid", `there is no provider ${leaf.text}`, details));
+  });
+  return errors;
+}
+
+/** The variables that give providers their credentials, in any layer: one that lost the merge is a credential still. */
+export function credentialVariables({ local }: Control): string[] {
+  const names = new Set<string>();
+  for (const { tree } of local.merge.history) {
+    const visit = (leaf: ConfigNode, path: readonly (string | number)[]): void => {
+      if (!isWithin(path, PROVIDER_CREDENTIALS) || path.at(-1) === "type") return;
+      if (leaf.origin.layer === "runtime") names.add(leaf.origin.source);
+      for (const reference of referencesUnder(leaf, local.scope)) {
+        const name = reference.resolver === "env" && !reference.isExpression && fixedArgument(reference);
+        if (name) names.add(name);
+      }
+    };
+    const secrets = childOf(tree, "secrets");
+    if (secrets) forEachLeaf(secrets, visit, ["secrets"]);
+  }
+  return [...names];
+}
