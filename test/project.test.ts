@@ -1,10 +1,10 @@
 import { describe, expect, test } from "bun:test";
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { measure } from "../scripts/bench/measure.ts";
 import { judge } from "../scripts/bench/report.ts";
 import { delivering, SECRETS } from "../scripts/bench/secrets.ts";
-import { type Env, type Files, Project, REPOSITORY } from "./support/project.ts";
+import { type Env, type Files, Project, REPOSITORY, temporaryFolder } from "./support/project.ts";
 
 function script(project: Project, name: string, args: string[] = [], env: Env = {}) {
   return project.start([process.execPath, join(REPOSITORY, "scripts", name), ...args], { env }).done;
@@ -13,6 +13,16 @@ function script(project: Project, name: string, args: string[] = [], env: Env = 
 function lastLine(text: string) {
   return text.trimEnd().split("\n").at(-1);
 }
+
+test("the quickstart shows an origin and delivers a secret, and leaves nothing behind", async () => {
+  const [project, TMPDIR] = [new Project(), temporaryFolder()];
+  const result = await script(project, "quickstart.ts", [], { TMPDIR, BUN_RUNTIME_TRANSPILER_CACHE_PATH: "0" });
+  expect(result.status).toBe(0);
+  expect(result.stdout).toMatch(/database\.pool +5 .*\.obsidian\/env\/development\.yaml:2/);
+  expect(result.stdout).toContain("connecting to localhost with the password correct horse\n");
+  expect(result.stdout).toContain("connecting to localhost with the password [redacted]\n");
+  expect([...readdirSync(project.home), ...readdirSync(TMPDIR)]).toEqual([]);
+});
 
 describe("the import check", () => {
   const check = (files: Files) => script(new Project(files), "check-imports.ts", ["."]);
