@@ -69,18 +69,6 @@ export function unknownProvider(name: string, known: readonly string[]): ObsErro
   });
 }
 
-/** Each use of a provider that is not among `known`, with its key, for a check that reads no secret. */
-export function routingFaults(
-  { rules = [], fallback }: RoutingSettings = {},
-  known: readonly string[],
-): { key: (string | number)[]; error: ObsError }[] {
-  const uses = rules.map(({ provider }, index) => ({ provider, key: ["rules", index, "provider"] }));
-  if (fallback !== undefined) uses.push({ provider: fallback, key: ["fallback"] });
-  return uses
-    .filter(({ provider }) => !known.includes(provider))
-    .map(({ provider, key }) => ({ key: ["secrets", "routing", ...key], error: unknownProvider(provider, known) }));
-}
-
 /** All before the first `*`, or the folders of a pattern that has none. */
 function strippedPart(pattern: string): string {
   return pattern.includes("*") ? literalPrefix(pattern) : pattern.slice(0, pattern.lastIndexOf("/") + 1);
