@@ -6,7 +6,7 @@ import type { SourceText } from "./source-text.ts";
 import { TreeBuilder } from "./tree-builder.ts";
 
 const PROBLEMS: Readonly<Record<ReturnType<typeof printParseErrorCode>, readonly [cause: string, hint: string]>> = {
-  InvalidSymbol: ["unexpected text", "Put keys and text in straight double quotes."],
+  InvalidSymbol: ["unexpected text", "Put keys and text in straight double quotes. JSON has no NaN or Infinity."],
   InvalidNumberFormat: ["a malformed number", "Correct it, or put it in double quotes."],
   PropertyNameExpected: ["a key is expected", "Write a key in double quotes, or remove the extra comma."],
   ValueExpected: ["a value is expected", "Add the value, or remove the extra comma."],
@@ -42,7 +42,7 @@ export function readJson(file: SourceText): ConfigNode | undefined {
       // What the parser reports after its first error mostly follows from that one.
       onError: (code, offset) => {
         const [cause, hint] = PROBLEMS[printParseErrorCode(code)];
-        throw file.syntaxError(Math.min(offset, file.text.trimEnd().length), `invalid JSON: ${cause}`, hint);
+        throw file.parseError(Math.min(offset, file.text.trimEnd().length), "JSON", cause, hint);
       },
     },
     { allowTrailingComma: true, allowEmptyContent: true },

@@ -13,7 +13,7 @@ const EACH_UNPRINTABLE = new RegExp(UNPRINTABLE, "gu");
 const NOT_PLAIN = /^(?:$|[\s?:,[\]{}#&*!|>'"%@`]|-(?:\s|$)|---|\.\.\.)|:(?:\s|$)|\s#|\s$/;
 const LONGEST_IMPLICIT_KEY = 1000;
 
-/** Block-style YAML that reads back as the same tree. */
+/** Block-style YAML that reads back as the same tree. The library's `dump` would print 1.10 as 1.1. */
 export function printYaml(node: ConfigNode, { textOf }: PrintOptions = {}): string {
   let output = "";
   /** `lead` starts the first line and `indent` the others. After a key, a collection starts a line of its own. */

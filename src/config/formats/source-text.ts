@@ -5,6 +5,13 @@ import type { KeyPath, Layer, Origin } from "../nodes.ts";
 
 const MOST_DUPLICATES = 1000;
 
+/** What pasting and merging leave behind. A parser stumbles over these without saying what they are. */
+const LEFTOVERS: readonly (readonly [pattern: RegExp, what: string, hint: string])[] = [
+  [/^```/m, "a Markdown code fence", "Remove the ``` lines."],
+  [/^(?:<{7}|>{7}) /m, "a merge conflict marker", "Resolve the conflict, and remove its marker lines."],
+  [/\u00A0(?:(?=[:=])|(?<=(?:^[ \t]*|[:=] ?)\u00A0))/m, "a no-break space", "Replace it with an ordinary space."],
+];
+
 /** The text of one file: it turns offsets into places, and words the errors that all formats share. */
 export class SourceText {
   readonly text: string;
@@ -34,6 +41,17 @@ export class SourceText {
 
   syntaxError(offset: number, message: string, hint: string): ObsError {
     return new ObsError("config_syntax", message, { place: this.originAt(offset), hint });
+  }
+
+  /** For text that the parser refused. A leftover up to the end of that line is the likelier cause. */
+  parseError(offset: number, format: string, cause: string, hint: string): ObsError {
+    const lineEnd = this.text.indexOf("\n", offset);
+    const read = lineEnd === -1 ? this.text : this.text.slice(0, lineEnd);
+    for (const [pattern, what, remedy] of LEFTOVERS) {
+      const found = read.search(pattern);
+      if (found !== -1) return this.syntaxError(found, `invalid ${format}: ${what}`, remedy);
+    }
+    return this.syntaxError(offset, `invalid ${format}: ${cause}`, hint);
   }
 
   reportDuplicate(path: KeyPath, first: Origin, again: Origin): void {

@@ -48,11 +48,7 @@ export function parseTomlSyntax(file: SourceText): TomlSyntax {
       if (!error.message.startsWith("Defining a key multiple times")) {
         // Two of the parser's messages go on to quote a character.
         const cause = error.message.replace(/(code point).*/s, "$1").toLowerCase();
-        throw file.syntaxError(
-          offset,
-          `invalid TOML: ${cause}`,
-          'Write key = "text", one to a line, with text quoted.',
-        );
+        throw file.parseError(offset, "TOML", cause, 'Write key = "text", one to a line, with text quoted.');
       }
       if (duplicates.length + 1 >= passes || duplicates.includes(offset)) {
         const message = `duplicate key: this is the first of at least ${duplicates.length + 1}`;

@@ -39,7 +39,7 @@ function eventsOf(file: SourceText): Event[] {
     if (error.reason.includes("maxDepth")) throw file.tooDeep(offset);
     // Only the reasons about tags quote the input, and an unquoted password that starts with ! reads as a tag.
     if (/\btag\b/.test(error.reason)) throw unsupportedTag(file, offset);
-    throw file.syntaxError(offset, `invalid YAML: ${error.reason}`, hintFor(error.reason));
+    throw file.parseError(offset, "YAML", error.reason, hintFor(error.reason));
   }
 }
 
@@ -92,6 +92,10 @@ class YamlReader {
     this.end = Math.max(event.valueEnd, offset + 1);
     const isKey = this.tree.expectsKey();
     if (isKey) {
+      // Valid YAML, but the key would land at the wrong level under a name that looks right.
+      if (text[0] === "\u00A0" && event.style === SCALAR_STYLE.PLAIN) {
+        throw this.file.syntaxError(offset, "the line is indented with a no-break space", "Use ordinary spaces.");
+      }
       const merging = text === "<<" && event.style === SCALAR_STYLE.PLAIN && event.tagStart === ABSENT;
       this.tree.key(text, offset, merging);
       if (event.anchorStart === ABSENT && event.tagStart === ABSENT) return;
