@@ -34,7 +34,7 @@ test("operators and literals work as in JavaScript, and keep their type", () =>
   expectValues([
     ["1 + 2 * 3 ** 2 % 5", 4],
     ["7 / 2", 3.5],
-    ["-(1 << 4) | 1", -15],
+    ["1 | -(1 << 4)", -15],
     ["'a' + 1", "a1"],
     ["env.PORT + 1", "80801"],
     ["env.PORT == 8080 && env.PORT !== 8080", true],
@@ -135,8 +135,8 @@ test("nothing else is reachable", () =>
     ["delete env.A", "delete"],
   ]));
 
-test("size and nesting are bounded", () =>
-  expectErrors("limit_exceeded", [
+test("size and nesting are bounded", async () => {
+  const cases: [string, string][] = [
     [`'${"é".repeat(2048)}'`, "4 KiB"],
     [`${"(".repeat(2000)}1${")".repeat(2000)}`, "100 levels"],
     [`${"!".repeat(101)}1`, "100 levels"],
@@ -148,7 +148,10 @@ test("size and nesting are bounded", () =>
     ["'a'.repeat(1e4).split('').join('b'.repeat(1e4))", "1 MiB"],
     [`'a'.repeat(1e6)${".toUpperCase()".repeat(20)}`, "8 MiB"],
     ["'a'.repeat(1e6).includes('a'.repeat(5e5) + 'b')", "8 MiB"],
-  ]));
+  ];
+  // A limit ends the load, so each needs a run of its own.
+  await Promise.all(cases.map((each) => expectErrors("limit_exceeded", [each])));
+});
 
 // The rest calls the interpreter itself: thousands of cases are too many for a process each.
 
