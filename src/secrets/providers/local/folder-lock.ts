@@ -3,6 +3,9 @@ import { makeFolder, statIfPresent, writeSafely } from "../../../platform/files.
 import { withLock } from "../../../platform/lock.ts";
 import type { Logger } from "../../../platform/log.ts";
 
+// Each write is brief, but the last of a hundred on a busy machine waits for all the others.
+const LONGEST_WAIT_MS = 120_000;
+
 /** The lock sits beside what it guards, so writers with different homes share it, in a folder that git ignores. */
 export function withFolderLock<T>(folder: string, log: Logger, work: () => Promise<T>): Promise<T> {
   const locks = join(folder, ".lock");
@@ -12,5 +15,5 @@ export function withFolderLock<T>(folder: string, log: Logger, work: () => Promi
     if (!statIfPresent(ignore)) writeSafely(ignore, "*\n");
     return work();
   };
-  return withLock(join(locks, "write"), ignoreThenWork, { log });
+  return withLock(join(locks, "write"), ignoreThenWork, { log, timeoutMs: LONGEST_WAIT_MS });
 }
