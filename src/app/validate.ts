@@ -1,14 +1,15 @@
 import { formatKey } from "../config/keys.ts";
-import { type ConfigNode, childOf, forEachLeaf, type MapNode } from "../config/nodes.ts";
-import { distinctErrors, ObsError } from "../platform/errors.ts";
+import { type ConfigNode, childOf, forEachLeaf, type KeyPath, type MapNode } from "../config/nodes.ts";
+import type { Unchecked } from "../config/validate/findings.ts";
+import { distinctErrors, flattenErrors, ObsError } from "../platform/errors.ts";
 import { entriesOf, type RunConfig } from "./handover/binding.ts";
 import { fulfil, secretIndex } from "./handover/build.ts";
 import { planHandover } from "./handover/plan.ts";
 import type { Session } from "./session.ts";
 
-export interface Unchecked {
-  readonly key: string;
-  readonly reason: string;
+interface Leaf {
+  readonly node: ConfigNode;
+  readonly path: KeyPath;
 }
 
 export interface Findings {
@@ -27,13 +28,19 @@ export async function validate(session: Session, online: boolean): Promise<Findi
   const attempt = (check: () => Promise<unknown>): Promise<unknown> =>
     check().catch((error) => {
       if (!(error instanceof ObsError)) throw error;
-      errors.push(error);
+      // Without `online`, a value that could not be resolved here is already listed as unchecked.
+      errors.push(...flattenErrors(error).filter(({ key = "" }) => online || !unchecked.has(key)));
     });
 
   if (online) {
     const leaves = secretLeaves(config.tree);
-    await attempt(() => session.reveal([...leaves.values()]));
-    for (const key of leaves.keys()) unchecked.delete(key);
+    await attempt(() =>
+      session.reveal(
+        leaves.map(({ node }) => node),
+        leaves.map(({ path }) => path),
+      ),
+    );
+    for (const { path } of leaves) unchecked.delete(formatKey(path));
   }
   for (const profiles of [[], ...profileNames(config.tree).map((name) => [name])]) {
     await attempt(async () => {
@@ -44,6 +51,7 @@ export async function validate(session: Session, online: boolean): Promise<Findi
       else for (const key of secretEntries(run)) unchecked.set(key, "it reads secrets");
     });
   }
+  for (const { key = "" } of errors) unchecked.delete(key);
   return {
     errors: distinctErrors(errors),
     warnings: distinctErrors(warnings),
@@ -52,10 +60,10 @@ export async function validate(session: Session, online: boolean): Promise<Findi
 }
 
 /** A provider's own credentials are left to its first use. */
-function secretLeaves(tree: MapNode): Map<string, ConfigNode> {
-  const leaves = new Map<string, ConfigNode>();
+function secretLeaves(tree: MapNode): Leaf[] {
+  const leaves: Leaf[] = [];
   forEachLeaf(tree, (leaf, path) => {
-    if (leaf.kind === "scalar" && leaf.pending && path[0] !== "secrets") leaves.set(formatKey(path), leaf);
+    if (leaf.kind === "scalar" && leaf.pending && path[0] !== "secrets") leaves.push({ node: leaf, path: [...path] });
   });
   return leaves;
 }

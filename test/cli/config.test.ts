@@ -127,6 +127,13 @@ describe("validate", () => {
     expect(await report(app)).toMatchObject({ status: 1, errors });
   });
 
+  test("a profile's unset variable is unchecked, and an error only with --online", async () => {
+    const app = project('profiles: { worker: { keep_env: ["${env:UNSET}"] } }');
+    const found = [{ key: "profiles.worker.keep_env[0]" }];
+    expect(await report(app)).toMatchObject({ status: 0, unchecked: found });
+    expect(await report(app, "--online")).toMatchObject({ status: 1, errors: found, unchecked: [] });
+  });
+
   test("reports bad syntax, and a folder with no project", async () => {
     expect(await report(project("a: [1"))).toMatchObject({ status: 1, errors: [{ code: "config_syntax" }] });
     expect(await report(new Project({}))).toMatchObject({ status: 1, errors: [{ code: "no_project" }] });

@@ -35,7 +35,7 @@ async function readsDuring(action: () => Promise<unknown>) {
   const records = app.auditRecords().slice(before);
   return records
     .filter(({ action }) => action === "read")
-    .map(({ secret_path }) => secret_path)
+    .map(({ path }) => path)
     .sort();
 }
 

@@ -1,3 +1,4 @@
+import { parseKey } from "../../config/keys.ts";
 import { isTrue } from "../../platform/environment.ts";
 import { ObsError, throwAll } from "../../platform/errors.ts";
 import type { Handover, Mask } from "../../platform/handover.ts";
@@ -71,6 +72,9 @@ async function fetchAll(
   session: Session,
   planned: readonly Binding[],
 ): Promise<{ fetched: Binding[]; masks: readonly Mask[] }> {
-  const { nodes, masks } = await session.reveal(planned.map(({ node }) => node));
+  const { nodes, masks } = await session.reveal(
+    planned.map(({ node }) => node),
+    planned.map(({ key }) => parseKey(key ?? "") ?? []),
+  );
   return { fetched: planned.map((binding, index) => ({ ...binding, node: nodes[index] ?? binding.node })), masks };
 }

@@ -8,7 +8,8 @@ import { openForReading, revealIfAsked, shownText } from "./tree.ts";
 export async function run(invocation: Invocation): Promise<number> {
   const { args, has } = invocation;
   const { tree } = await (await openForReading(invocation)).config();
-  const node = await revealIfAsked(invocation, findKey(tree, args[0] ?? "").node);
+  const found = findKey(tree, args[0] ?? "");
+  const node = await revealIfAsked(invocation, found.node, found.path);
   if (node.kind === "scalar" && node.problem) throw node.problem;
   if (node.kind !== "scalar" || has("json")) print(await formatNode(node, invocation));
   else if (node.bytes && has("reveal")) print(node.bytes);

@@ -1,5 +1,5 @@
 import type { Session } from "../../app/session.ts";
-import type { ConfigNode, ScalarNode } from "../../config/nodes.ts";
+import type { ConfigNode, KeyPath, ScalarNode } from "../../config/nodes.ts";
 import { REDACTED } from "../../config/values.ts";
 import { ObsError } from "../../platform/errors.ts";
 import type { Invocation } from "../command.ts";
@@ -20,9 +20,9 @@ export async function openForReading({ session: open, has, cwd, log }: Invocatio
 }
 
 /** With --reveal, the node with its secrets fetched. Without it nothing is fetched. */
-export async function revealIfAsked(invocation: Invocation, node: ConfigNode): Promise<ConfigNode> {
+export async function revealIfAsked(invocation: Invocation, node: ConfigNode, path: KeyPath = []): Promise<ConfigNode> {
   if (!invocation.has("reveal")) return node;
-  const { nodes } = await (await invocation.session()).reveal([node]);
+  const { nodes } = await (await invocation.session()).reveal([node], [path]);
   return nodes[0] ?? node;
 }
 
