@@ -44,8 +44,7 @@ type Mode = "text" | "argument" | "variable" | "code" | "fallback";
 
 class Scanner {
   readonly #text: string;
-  // `${NAME:-x}`, `${NAME:?x}` and `${NAME:0:2}` are the shell's, and so are data.
-  readonly #opening = /\$\{(\s{0,8})([A-Za-z]{2,10})(\s{0,8}):(?![-=?+])/y;
+  readonly #opening = /\$\{(\s{0,8})([A-Za-z]{2,10})(\s{0,8}):/y;
   #at = 0;
 
   constructor(text: string) {
@@ -95,9 +94,12 @@ class Scanner {
     const [opening, before, name = "", after] = this.#opening.exec(this.#text) ?? [];
     if (opening === undefined) return undefined;
     const resolver = RESOLVERS.find((known) => known === name);
+    // `${NAME:-x}`, `${NAME:?x}` and `${NAME:0:2}` are the shell's, and so are data.
+    const next = this.#text.charAt(this.#at + opening.length);
+    if (resolver !== "computed" && /[-=?+]/.test(next)) return undefined;
     if (!resolver || before || after) {
       const meant = closest(name, RESOLVERS);
-      if (!meant || /^[\d ]/.test(this.#text.charAt(this.#at + opening.length))) return undefined;
+      if (!meant || /[\d ]/.test(next)) return undefined;
       throw invalid(`${opening}…} is not a resolver`, `Did you mean \${${meant}:…}? To keep it as text, write $\${.`);
     }
     if (depth >= LIMITS.nesting) {
