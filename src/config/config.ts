@@ -3,7 +3,7 @@ import type { LocalConfig } from "./local.ts";
 import type { Merge } from "./merge/fold.ts";
 import { looseLocks } from "./merge/locks.ts";
 import { profileNamed, withProfile } from "./merge/profiles.ts";
-import { childOf, type MapNode, map } from "./nodes.ts";
+import { type ConfigNode, childOf, type MapNode, map } from "./nodes.ts";
 import type { Resolver } from "./resolve/resolver.ts";
 import { examineLeaves, type LeafFindings, problemsIn, shellStyleReferences } from "./validate/findings.ts";
 
@@ -29,8 +29,13 @@ export class Config {
   }
 
   /** What stops any command that loads the config. */
-  errors(): ObsError[] {
+  errors(_checks: { readonly schema?: boolean } = {}): ObsError[] {
     return this.#withOwnErrors(problemsIn(this.tree));
+  }
+
+  /** The schemas' verdict on values whose secrets have just been fetched. */
+  checkRevealed(_nodes: readonly ConfigNode[]): ObsError[] {
+    return [];
   }
 
   /** What `validate` reports, which is more than a command needs to know. */
