@@ -1,4 +1,6 @@
 import type { Benchmark } from "./benchmark.ts";
+import { configManyMaps, configOneMap } from "./benchmarks/config-growth.ts";
+import { configLoad } from "./benchmarks/config-load.ts";
 import { localSecrets } from "./benchmarks/local-secrets.ts";
 import { redaction } from "./benchmarks/redaction.ts";
 import { redactionMemory } from "./benchmarks/redaction-memory.ts";
@@ -10,4 +12,7 @@ export const BENCHMARKS: readonly Benchmark[] = [
   vaultSecrets,
   redaction,
   redactionMemory,
+  configLoad,
+  configOneMap,
+  configManyMaps,
 ];

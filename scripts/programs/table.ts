@@ -17,6 +17,13 @@ export const PROGRAMS: Readonly<Record<string, Program>> = {
   openssl: { for: "tests", conda: ["openssl"], apt: ["openssl"] },
   vault: { for: "tests", conda: ["vault=2.0.1"] },
 
+  // These are libraries. The one executable among them shows where they are installed.
+  "config-loaders": {
+    for: "benchmarks",
+    command: "js-yaml",
+    npm: ["config@5.0.1", "js-yaml@4.1.1", "c12@3.3.4"],
+    exact: true,
+  },
   direnv: { for: "benchmarks", conda: ["direnv=2.37.1"], apt: ["direnv"] },
   "gnu-time": { for: "benchmarks", command: "time", conda: ["time"], apt: ["time"] },
   node22: { for: "tests", command: "node", conda: ["nodejs=22"], exact: true },
