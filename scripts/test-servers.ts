@@ -15,7 +15,9 @@ export interface Server {
 
 export interface ServerRecipe {
   /** `folder` is the server's own HOME and working folder. */
-  command(port: number, folder: string): string[];
+  command(port: number, folder: string): string[] | Promise<string[]>;
+  /** By default, a free one. */
+  readonly port?: number | undefined;
   ready(address: string): Promise<boolean>;
 }
 
@@ -47,10 +49,10 @@ export async function startServer(recipe: ServerRecipe): Promise<Server> {
 }
 
 async function startOnce(recipe: ServerRecipe): Promise<Server> {
-  const port = await freePort();
+  const port = recipe.port ?? (await freePort());
   const address = `http://127.0.0.1:${port}`;
   const folder = mkdtempSync(join(tmpdir(), "obs-server-"));
-  const command = recipe.command(port, folder);
+  const command = await recipe.command(port, folder);
   const env = { PATH: process.env.PATH, HOME: folder, DO_NOT_TRACK: "1" };
   const child = spawn("/bin/sh", ["-c", TETHER, "sh", ...command], { cwd: folder, env, detached: true });
   let output = "";
@@ -89,6 +91,32 @@ export async function startVault(): Promise<Server & { readonly token: string }>
     },
   });
   return { ...server, token };
+}
+
+export interface ConsulRecipe {
+  /** Turns on ACLs that deny by default, with this management token. */
+  readonly token?: string | undefined;
+  /** The HTTP port of an earlier agent, to stand in for its restart. */
+  readonly port?: number | undefined;
+}
+
+/** A development agent: one server, in memory. */
+export async function startConsul({ token, port }: ConsulRecipe = {}): Promise<Server> {
+  const consul = requireProgram("consul");
+  const acl = token ? { acl: { enabled: true, default_policy: "deny", tokens: { master: token, agent: token } } } : {};
+  const headers = token ? { "X-Consul-Token": token } : {};
+  return startServer({
+    port,
+    command: async (http, folder) => {
+      const ports = { http, server: await freePort(), serf_lan: await freePort(), serf_wan: -1, dns: -1, grpc: -1 };
+      const settings = { ports, disable_update_check: true, connect: { enabled: false }, log_level: "warn", ...acl };
+      await Bun.write(join(folder, "agent.json"), JSON.stringify(settings));
+      return [consul, "agent", "-dev", "-bind=127.0.0.1", "-node=test", "-config-file=agent.json"];
+    },
+    // Only a write shows that there is a leader, and that it knows the token.
+    ready: async (address) =>
+      (await fetch(`${address}/v1/kv/ready`, { method: "DELETE", headers, signal: AbortSignal.timeout(2000) })).ok,
+  });
 }
 
 if (import.meta.main) {

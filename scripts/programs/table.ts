@@ -14,6 +14,8 @@ export interface Program {
 export const PROGRAMS: Readonly<Record<string, Program>> = {
   age: { for: "tests", conda: ["age"], apt: ["age"] },
   "age-keygen": { for: "tests", conda: ["age"], apt: ["age"] },
+  consul: { for: "tests", conda: ["consul"] },
+  git: { for: "tests", conda: ["git"], apt: ["git"] },
   openssl: { for: "tests", conda: ["openssl"], apt: ["openssl"] },
   vault: { for: "tests", conda: ["vault=2.0.1"] },
 
