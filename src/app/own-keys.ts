@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { type SourceTypes, sourcesSettings } from "../config/sources/settings.ts";
 import { OwnKeys } from "../config/validate/own-keys.ts";
 import { text } from "../platform/settings.ts";
 import { runSettings } from "../run/settings.ts";
@@ -6,10 +7,11 @@ import type { ProviderType } from "../secrets/provider.ts";
 import { auditSettings, secretsSettings } from "../secrets/settings.ts";
 
 /** Each module defines its own keys. This is the one list of them. */
-export function ownKeys(providerTypes: Readonly<Record<string, ProviderType>>): OwnKeys {
+export function ownKeys(providerTypes: Readonly<Record<string, ProviderType>>, sourceTypes: SourceTypes): OwnKeys {
   return new OwnKeys({
     secrets: () => secretsSettings(providerTypes),
     audit: auditSettings,
+    sources: () => sourcesSettings(sourceTypes),
     run: runSettings,
     profiles: () => v.record(v.string(), v.optional(runSettings())),
     environments: () => v.array(text()),

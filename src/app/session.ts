@@ -1,10 +1,11 @@
-import { dirname, resolve } from "node:path";
 import { Config } from "../config/config.ts";
-import { type LoadOptions, type LocalConfig, loadLocal } from "../config/local.ts";
-import { type ConfigNode, type KeyPath, nodeAt } from "../config/nodes.ts";
-import { chooseEnvironment } from "../config/read/layers.ts";
-import { findProject } from "../config/read/project.ts";
-import { type Revealed, reveal } from "../config/resolve/reveal.ts";
+import { CONTROL_KEYS } from "../config/control-keys.ts";
+import type { LocalConfig } from "../config/local.ts";
+import { type ConfigNode, childOf, type KeyPath, sameContent } from "../config/nodes.ts";
+import { withControlKeysOf } from "../config/pinned.ts";
+import { Resolver } from "../config/resolve/resolver.ts";
+import type { Revealed } from "../config/resolve/reveal.ts";
+import type { Merged } from "../config/sources/source-set.ts";
 import type { Unchecked } from "../config/validate/findings.ts";
 import type { Variables } from "../platform/environment.ts";
 import { type ObsError, throwAll } from "../platform/errors.ts";
@@ -12,17 +13,11 @@ import type { Logger } from "../platform/log.ts";
 import { once } from "../platform/once.ts";
 import type { AuditLog } from "../secrets/audit/log.ts";
 import type { SecretManager } from "../secrets/manager.ts";
-import { PROVIDER_TYPES } from "../secrets/providers/registry.ts";
-import type { AuditSettings, SecretsSettings } from "../secrets/settings.ts";
-import { Control } from "./control.ts";
-import { ownKeys } from "./own-keys.ts";
-import { credentialVariables, declaredProviders, providerErrors } from "./providers.ts";
+import type { Control } from "./control.ts";
+import { credentialVariables } from "./providers.ts";
+import { Services, type SessionOptions } from "./services.ts";
 
-export interface SessionOptions extends Pick<LoadOptions, "cwd" | "variables" | "sets" | "overrides" | "confined"> {
-  readonly environment?: string | undefined;
-  readonly offline?: boolean | undefined;
-  readonly log: Logger;
-}
+export type { SessionOptions };
 
 export interface Inspection {
   readonly config: Config;
@@ -32,95 +27,93 @@ export interface Inspection {
 }
 
 export async function openSession(options: SessionOptions): Promise<Session> {
-  return new Session(options);
+  return new Session(new Services(options), false);
 }
 
-/** The one sequence that every command goes through. Each step runs once, when something first needs it. */
+/** One load of the config, with the services that go with it. Each step runs once, when something first needs it. */
 export class Session {
+  readonly services: Services;
   readonly options: SessionOptions;
   readonly root: string | undefined;
   readonly environment: string;
   readonly variables: Variables;
   readonly log: Logger;
-  #manager: SecretManager | undefined;
+  readonly #isReload: boolean;
+  #consulted: ReadonlySet<string> = new Set();
+  #accepted: Config | undefined;
 
-  constructor(options: SessionOptions) {
-    this.options = options;
-    this.variables = options.variables;
-    this.log = options.log;
-    this.root = findProject(options.cwd);
-    this.environment = chooseEnvironment(options.environment, options.variables);
+  constructor(services: Services, isReload: boolean) {
+    this.services = services;
+    this.options = services.options;
+    this.root = services.root;
+    this.environment = services.environment;
+    this.variables = services.options.variables;
+    this.log = services.options.log;
+    this.#isReload = isReload;
   }
 
-  readonly #local = once((): Promise<LocalConfig> => {
-    const { root, environment } = this;
-    this.log.debug(`project ${root ?? "none"}, environment ${environment}`);
-    return loadLocal({ ...this.options, root, environment, ownKeys: ownKeys(PROVIDER_TYPES) });
+  control(): Promise<Control> {
+    return this.services.control();
+  }
+
+  audit(): Promise<AuditLog> {
+    return this.services.audit();
+  }
+
+  secrets(): Promise<SecretManager> {
+    return this.services.secrets();
+  }
+
+  readonly #local = once(async (): Promise<LocalConfig> => {
+    const local = this.#isReload ? await this.services.readLocal() : (await this.services.firstControl()).local;
+    this.#consulted = local.scope.surroundings.files.consulted;
+    return local;
   });
 
-  readonly #uncheckedControl = once(async (): Promise<Control> => new Control(await this.#local()));
-
-  readonly control = once(async (): Promise<Control> => {
-    const control = await this.#uncheckedControl();
-    throwAll([...control.errors, ...providerErrors(control, PROVIDER_TYPES)]);
-    for (const warning of control.local.merge.warnings) this.log.warn(warning);
-    return control;
+  readonly #load = once(async (): Promise<{ readonly config: Config; readonly merged?: Merged | undefined }> => {
+    const local = await this.#local();
+    const first = (await this.services.firstControl()).local;
+    // A source may hold a secret in its headers, so none is asked for until the local layers are sound.
+    const merged = local.errors.length === 0 ? await (await this.services.sources())?.merge(local) : undefined;
+    if (!merged && local === first) return { config: new Config(local) };
+    const merge = merged?.merge ?? local.merge;
+    const resolver = new Resolver(withControlKeysOf(first, merge.tree), local.scope, local.shape);
+    return { config: new Config({ ...local, whole: merged?.whole ?? local.whole }, merge, resolver), merged };
   });
 
-  readonly audit = once(async (): Promise<AuditLog> => {
-    const control = await this.control();
-    const { AuditLog } = await import("../secrets/audit/log.ts");
-    const audit = new AuditLog({ path: auditPath(control), variables: this.variables, log: this.log });
-    const { environment } = this;
-    await audit.append(
-      control.local.merge.overridden.map(({ key, origin }) => {
-        return {
-          event: "config.override",
-          action: "override",
-          path: key,
-          origin: origin.source,
-          result: "success",
-          environment,
-        };
-      }),
-    );
-    return audit;
-  });
-
-  readonly secrets = once(async (): Promise<SecretManager> => {
-    const [control, audit] = [await this.control(), await this.audit()];
-    const { SecretManager } = await import("../secrets/manager.ts");
-    const { root, environment, variables, log } = this;
-    this.#manager = new SecretManager({
-      settings: control.settings<SecretsSettings>("secrets"),
-      providers: declaredProviders(control),
-      types: PROVIDER_TYPES,
-      offline: this.options.offline ?? false,
-      ...{ root, environment, variables, audit, log },
-    });
-    return this.#manager;
-  });
-
-  /** The whole config, valid. Throws all of its errors together. */
-  readonly config = once(async (): Promise<Config> => {
-    const config = new Config(await this.#local());
-    const errors = config.errors();
-    if (errors.length > 0) throwAll([...errors, ...providerErrors(await this.#uncheckedControl(), PROVIDER_TYPES)]);
-    await this.control();
+  /** The whole config, valid. Throws all of its errors together. `schema: false` leaves JSON Schema out. */
+  async config(checks?: { readonly schema: boolean }): Promise<Config> {
+    if (this.#accepted) return this.#accepted;
+    const { config, merged } = await this.#load();
+    const errors = config.errors(checks);
+    if (errors.length > 0) throwAll([...errors, ...(await this.services.controlErrors())]);
+    const shown = new Set((await this.control()).local.merge.warnings.map((warning) => JSON.stringify(warning)));
     if (config.merge.overridden.length > 0) await this.audit();
+    if (this.#accepted) return this.#accepted;
+    this.#accepted = config;
+    for (const warning of config.merge.warnings) if (!shown.has(JSON.stringify(warning))) this.log.warn(warning);
+    for (const { key, reason } of merged?.unchecked ?? []) this.log.warn(`${key} is left out: ${reason}`);
+    await merged?.keep();
     return config;
-  });
+  }
 
   /** For a check: it reports what `config` would throw, and more. */
   async inspect(excuseUnset = false): Promise<Inspection> {
-    const config = new Config(await this.#local());
-    const { errors, ...found } = config.examine(excuseUnset);
-    return { config, ...found, errors: [...errors, ...providerErrors(await this.#uncheckedControl(), PROVIDER_TYPES)] };
+    const { config, merged } = await this.#load();
+    const { errors, warnings, unchecked } = config.examine(excuseUnset);
+    return {
+      config,
+      errors: [...errors, ...(await this.services.controlErrors())],
+      warnings,
+      unchecked: [...unchecked, ...(merged?.unchecked ?? [])],
+    };
   }
 
-  /** Fetches the secrets of these nodes together. `keys` says where each node is, for errors. */
-  reveal(nodes: readonly ConfigNode[], keys?: readonly KeyPath[]): Promise<Revealed> {
-    return reveal(nodes, async (references) => (await this.secrets()).readMany(references), keys);
+  /** Fetches the secrets of these nodes together, and holds them to the schemas. `keys` places each, for errors. */
+  async reveal(nodes: readonly ConfigNode[], keys?: readonly KeyPath[]): Promise<Revealed> {
+    const revealed = await this.services.reveal(nodes, keys);
+    throwAll((await this.#load()).config.checkRevealed(revealed.nodes));
+    return revealed;
   }
 
   /** The inherited variables that hold obs's own credentials. */
@@ -128,14 +121,28 @@ export class Session {
     return ["OBSIDIAN_AGE_KEY", ...credentialVariables(await this.control())];
   }
 
-  async close(): Promise<void> {
-    await this.#manager?.close();
+  /** A fresh load of everything but the control keys. Closing any session closes the services of all. */
+  next(): Session {
+    this.services.forgetSecrets();
+    return new Session(this.services, true);
   }
-}
 
-/** The setting comes from outside any project, so a relative path starts at the file that holds it. */
-function auditPath(control: Control): string | undefined {
-  const path = control.settings<AuditSettings>("audit")?.path;
-  const source = nodeAt(control.tree, ["audit", "path"])?.origin.source ?? "";
-  return path === undefined || path === "stderr" ? path : resolve(control.local.scope.base, dirname(source), path);
+  /** Every file that this load has asked for, found or not. */
+  consulted(): ReadonlySet<string> {
+    return this.#consulted;
+  }
+
+  /** The control keys that this load would change, if a reload could. */
+  async controlChanged(): Promise<string[]> {
+    const [now, first] = [await this.#local(), (await this.services.firstControl()).local];
+    return CONTROL_KEYS.filter((key) => !sameContent(childOf(now.merge.tree, key), childOf(first.merge.tree, key)));
+  }
+
+  async watchSources(changed: () => void): Promise<void> {
+    (await this.services.sources())?.watch(changed);
+  }
+
+  close(): Promise<void> {
+    return this.services.close();
+  }
 }

@@ -25,7 +25,7 @@ const CREDENTIALS: readonly Zone[] = [
   ["coordination", "token"],
 ];
 
-const AGENT_RUNS: readonly Zone[] = [
+export const AGENT_RUNS: readonly Zone[] = [
   ["agent", "run"],
   ["agents", "*", "run"],
 ];

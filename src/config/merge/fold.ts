@@ -4,6 +4,7 @@ import { type ConfigNode, type Layer, type MapNode, map, type Origin } from "../
 import type { Scope } from "../resolve/scope.ts";
 import type { Shape } from "../shape.ts";
 import { applyPatch } from "./apply.ts";
+import { joinPatches } from "./join.ts";
 import { brokenLocks, withKeysRead } from "./locks.ts";
 import type { Document, Lock } from "./patch.ts";
 import { type Override, overridePatch } from "./runtime.ts";
@@ -40,7 +41,8 @@ export class Merge {
     return withKeysRead([...this.#enforced, ...this.#declared], this.tree, this.#scope);
   }
 
-  add(document: Document): void {
+  /** `guards` are locks that bind this document alone. */
+  add(document: Document, guards: readonly Lock[] = []): void {
     const { layer, patch } = document;
     if (layer !== this.#layer) this.#beginLayer(layer);
     const before = this.tree;
@@ -50,8 +52,7 @@ export class Merge {
       this.errors.push(new ObsError("config_type", "the top level must be a map", { place: after.origin, hint }));
       return;
     }
-    const broken = brokenLocks(this.#enforced, before, after, patch);
-    this.errors.push(...broken);
+    this.errors.push(...brokenLocks([...this.#enforced, ...guards], before, after, patch));
     if (document.isEnvironmentFile) this.#defaults ??= before;
     if (layer === "project" && this.#defaults) {
       for (const warning of hiddenValues({ defaults: this.#defaults, before, after }, patch))
@@ -60,6 +61,21 @@ export class Merge {
     this.#declared = this.#declared.concat(document.locks);
     this.tree = after;
     this.history.push({ document, tree: after });
+  }
+
+  /** Many values of one layer as one document, so that the tree is copied once and not for each. */
+  addValues(values: readonly Override[], shape: Shape | undefined, guards: readonly Lock[]): void {
+    const patches = values.flatMap((value) => {
+      try {
+        return [overridePatch(value, this.tree, shape)[1]];
+      } catch (error) {
+        if (!(error instanceof ObsError)) throw error;
+        this.errors.push(error);
+        return [];
+      }
+    });
+    const [first] = patches;
+    if (first) this.add({ layer: first.origin.layer, patch: joinPatches(first, patches), locks: [] }, guards);
   }
 
   override(override: Override, shape: Shape | undefined): void {

@@ -43,7 +43,7 @@ export function brokenLocks(locks: readonly Lock[], before: ConfigNode, after: C
     const locker = `the ${lock.origin.layer} layer at ${formatPlace(lock.origin)}`;
     const message = lock.rule ?? `${formatKey(lock.path) || "the whole config"} is locked by ${locker}`;
     const hint = lock.rule ? "Remove this change." : "Remove this change, or ask whoever keeps that layer.";
-    return [new ObsError("config_locked", message, { place, key: formatKey(path), hint })];
+    return [new ObsError(lock.code ?? "config_locked", message, { place, key: formatKey(path), hint })];
   });
 }
 

@@ -1,3 +1,4 @@
+import type { ErrorCode } from "../../platform/error-codes.ts";
 import type { ConfigNode, KeyPath, Layer, Origin } from "../nodes.ts";
 
 /** What a document does to the layers below it, once its conditions and includes are settled. */
@@ -52,6 +53,7 @@ export interface Lock {
   readonly origin: Origin;
   /** For a rule of obs's own: what to say instead of naming a `$locked`. */
   readonly rule?: string;
+  readonly code?: ErrorCode;
 }
 
 /** One file, source or runtime override. */

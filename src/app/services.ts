@@ -1,0 +1,142 @@
+import { dirname, resolve } from "node:path";
+import { type LoadOptions, type LocalConfig, loadLocal } from "../config/local.ts";
+import { type ConfigNode, type KeyPath, nodeAt } from "../config/nodes.ts";
+import { chooseEnvironment } from "../config/read/layers.ts";
+import { findProject } from "../config/read/project.ts";
+import { type Revealed, reveal } from "../config/resolve/reveal.ts";
+import type { SourceTypes } from "../config/sources/settings.ts";
+import type { SourceSet } from "../config/sources/source-set.ts";
+import { SOURCE_TYPES } from "../config/sources/types/registry.ts";
+import type { OwnKeys } from "../config/validate/own-keys.ts";
+import { type ObsError, throwAll } from "../platform/errors.ts";
+import type { Logger } from "../platform/log.ts";
+import { once } from "../platform/once.ts";
+import type { AuditLog } from "../secrets/audit/log.ts";
+import type { SecretManager } from "../secrets/manager.ts";
+import type { ProviderType } from "../secrets/provider.ts";
+import { PROVIDER_TYPES } from "../secrets/providers/registry.ts";
+import type { AuditSettings, SecretsSettings } from "../secrets/settings.ts";
+import { Control } from "./control.ts";
+import { ownKeys } from "./own-keys.ts";
+import { declaredProviders, providerErrors } from "./providers.ts";
+
+export interface SessionOptions extends Pick<LoadOptions, "cwd" | "variables" | "sets" | "overrides" | "confined"> {
+  readonly environment?: string | undefined;
+  readonly offline?: boolean | undefined;
+  readonly log: Logger;
+  /** Beside the built-in ones. */
+  readonly providerTypes?: Readonly<Record<string, ProviderType>> | undefined;
+  readonly sourceTypes?: SourceTypes | undefined;
+}
+
+/** What the control keys set up. Each part starts when it is first needed, and lasts through every reload. */
+export class Services {
+  readonly options: SessionOptions;
+  readonly root: string | undefined;
+  readonly environment: string;
+  readonly providerTypes: Readonly<Record<string, ProviderType>>;
+  readonly #sourceTypes: SourceTypes;
+  readonly #ownKeys: OwnKeys;
+  #manager: SecretManager | undefined;
+  #sources: SourceSet | undefined;
+
+  constructor(options: SessionOptions) {
+    this.options = options;
+    this.root = findProject(options.cwd);
+    this.environment = chooseEnvironment(options.environment, options.variables);
+    this.providerTypes = { ...PROVIDER_TYPES, ...options.providerTypes };
+    this.#sourceTypes = { ...SOURCE_TYPES, ...options.sourceTypes };
+    this.#ownKeys = ownKeys(this.providerTypes, this.#sourceTypes);
+    options.log.debug(`project ${this.root ?? "none"}, environment ${this.environment}`);
+  }
+
+  /** The local layers as they are now. */
+  readLocal(): Promise<LocalConfig> {
+    return loadLocal({ ...this.options, root: this.root, environment: this.environment, ownKeys: this.#ownKeys });
+  }
+
+  /** From the first reading of the local layers. It may hold errors. */
+  readonly firstControl = once(async (): Promise<Control> => new Control(await this.readLocal()));
+
+  /** The faults of the control keys that their schemas cannot see. */
+  async controlErrors(): Promise<ObsError[]> {
+    return providerErrors(await this.firstControl(), this.providerTypes);
+  }
+
+  readonly control = once(async (): Promise<Control> => {
+    const control = await this.firstControl();
+    throwAll([...control.errors, ...(await this.controlErrors())]);
+    for (const warning of control.local.merge.warnings) this.options.log.warn(warning);
+    return control;
+  });
+
+  readonly audit = once(async (): Promise<AuditLog> => {
+    const control = await this.control();
+    const { AuditLog } = await import("../secrets/audit/log.ts");
+    const { variables, log } = this.options;
+    const audit = new AuditLog({ path: auditPath(control), variables, log });
+    const override = {
+      event: "config.override",
+      action: "override",
+      result: "success",
+      environment: this.environment,
+    } as const;
+    await audit.append(
+      control.local.merge.overridden.map(({ key, origin }) => ({ ...override, path: key, origin: origin.source })),
+    );
+    return audit;
+  });
+
+  readonly secrets = once(async (): Promise<SecretManager> => {
+    const [control, audit] = [await this.control(), await this.audit()];
+    const { SecretManager } = await import("../secrets/manager.ts");
+    const { variables, log, offline = false } = this.options;
+    this.#manager = new SecretManager({
+      settings: control.settings<SecretsSettings>("secrets"),
+      providers: declaredProviders(control),
+      types: this.providerTypes,
+      root: this.root,
+      environment: this.environment,
+      variables,
+      offline,
+      audit,
+      log,
+    });
+    return this.#manager;
+  });
+
+  /** Undefined if none is declared. */
+  readonly sources = once(async (): Promise<SourceSet | undefined> => {
+    const { local, tree } = await this.firstControl();
+    if (!tree.entries.has("sources")) return undefined;
+    const { SourceSet } = await import("../config/sources/source-set.ts");
+    this.#sources = new SourceSet(local, {
+      types: this.#sourceTypes,
+      offline: this.options.offline ?? false,
+      log: this.options.log,
+      reveal: async (node, key) => (await this.reveal([node], [key])).nodes[0] ?? node,
+    });
+    return this.#sources;
+  });
+
+  reveal(nodes: readonly ConfigNode[], keys?: readonly KeyPath[]): Promise<Revealed> {
+    return reveal(nodes, async (references) => (await this.secrets()).readMany(references), keys);
+  }
+
+  /** So that a reload reads each secret again. */
+  forgetSecrets(): void {
+    void this.#manager?.close();
+  }
+
+  async close(): Promise<void> {
+    await this.#sources?.close();
+    await this.#manager?.close();
+  }
+}
+
+/** The setting comes from outside any project, so a relative path starts at the file that holds it. */
+function auditPath(control: Control): string | undefined {
+  const path = control.settings<AuditSettings>("audit")?.path;
+  const source = nodeAt(control.tree, ["audit", "path"])?.origin.source ?? "";
+  return path === undefined || path === "stderr" ? path : resolve(control.local.scope.base, dirname(source), path);
+}
