@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { type SourceTypes, sourcesSettings } from "../config/sources/settings.ts";
 import { OwnKeys } from "../config/validate/own-keys.ts";
+import { hotReloadSettings } from "../config/watch/settings.ts";
 import { text } from "../platform/settings.ts";
 import { runSettings } from "../run/settings.ts";
 import type { ProviderType } from "../secrets/provider.ts";
@@ -14,6 +15,7 @@ export function ownKeys(providerTypes: Readonly<Record<string, ProviderType>>, s
     sources: () => sourcesSettings(sourceTypes),
     run: runSettings,
     profiles: () => v.record(v.string(), v.optional(runSettings())),
+    hotReload: hotReloadSettings,
     environments: () => v.array(text()),
   });
 }

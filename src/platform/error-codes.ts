@@ -23,6 +23,7 @@ export type ErrorCode =
   | "config_invalid"
   | "config_key_not_found"
   | "config_warning"
+  | "reload_failed"
   | "unknown_environment"
   | "unknown_profile"
   | "source_unavailable"

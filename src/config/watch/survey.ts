@@ -1,0 +1,56 @@
+import { type BigIntStats, lstatSync, readlinkSync } from "node:fs";
+import { dirname, isAbsolute, join, parse, resolve, sep } from "node:path";
+
+const MOST_LINKS = 40;
+
+interface Route {
+  /** Real folders where a change can alter what the path leads to: those of its links, and of its end. */
+  readonly folders: readonly string[];
+  /** Undefined if it leads nowhere. */
+  readonly end: BigIntStats | undefined;
+}
+
+/** One look at the file system, which asks about each path once. */
+export class Survey {
+  readonly #seen = new Map<string, BigIntStats | undefined>();
+
+  stat(path: string): BigIntStats | undefined {
+    if (!this.#seen.has(path))
+      this.#seen.set(
+        path,
+        orUndefined(() => lstatSync(path, { bigint: true, throwIfNoEntry: false })),
+      );
+    return this.#seen.get(path);
+  }
+
+  /** Follows links a step at a time, which `realpath` cannot do for a path that ends nowhere. */
+  route(path: string): Route {
+    const absolute = resolve(path);
+    const folders: string[] = [];
+    const ahead = absolute.split(sep);
+    let reached = parse(absolute).root;
+    for (let name = ahead.shift(); name !== undefined; name = ahead.shift()) {
+      const next = join(reached, name);
+      const stats = this.stat(next);
+      if (stats && !stats.isSymbolicLink()) {
+        reached = next;
+        continue;
+      }
+      folders.push(reached);
+      const target = stats && folders.length <= MOST_LINKS ? orUndefined(() => readlinkSync(next)) : undefined;
+      if (target === undefined) return { folders, end: undefined };
+      if (isAbsolute(target)) reached = parse(target).root;
+      ahead.unshift(...target.split(sep));
+    }
+    return { folders: [...folders, dirname(reached)], end: this.stat(reached) };
+  }
+}
+
+/** The load that follows reports whatever cannot be read. */
+function orUndefined<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
+}
