@@ -4,20 +4,26 @@ import { isTerminal, STDERR, STDOUT } from "../platform/stdio.ts";
 import type { Redactor } from "./redaction/redactor.ts";
 
 export interface Masking {
-  readonly redactor: Redactor;
+  readonly redactor: Pick<Redactor, "stream">;
   /** Stdout, stderr or both. */
   readonly descriptors: readonly number[];
 }
 
 /** Undefined when the command can write straight to obs's own streams. Warns of values too short to mask. */
 export async function planMasking({ redact, masks }: Handover, log: Logger): Promise<Masking | undefined> {
-  if (redact === "off" || masks.length === 0) return undefined;
-  const descriptors = [STDOUT, STDERR].filter((descriptor) => redact === "on" || !isTerminal(descriptor));
+  const descriptors = masks.length === 0 ? [] : maskedDescriptors(redact);
   if (descriptors.length === 0) return undefined;
   const { createRedactor } = await import("./redaction/redactor.ts");
   const redactor = createRedactor(masks);
-  if (redactor.tooShort.length > 0) {
-    log.warn(`values under 6 characters are not masked in the command's output: ${redactor.tooShort.join(", ")}`);
-  }
+  warnOfShortValues(redactor, log);
   return redactor.empty ? undefined : { redactor, descriptors };
+}
+
+export function maskedDescriptors(redact: Handover["redact"]): number[] {
+  return redact === "off" ? [] : [STDOUT, STDERR].filter((descriptor) => redact === "on" || !isTerminal(descriptor));
+}
+
+export function warnOfShortValues({ tooShort }: Redactor, log: Logger): void {
+  if (tooShort.length === 0) return;
+  log.warn(`values under 6 characters are not masked in the command's output: ${tooShort.join(", ")}`);
 }

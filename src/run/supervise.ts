@@ -12,7 +12,7 @@ import { type Output, openOutput } from "./output.ts";
 import { sweepTemporaryFiles, type TemporaryFiles, writeTemporaryFiles } from "./temporary-files.ts";
 
 /** `ended` resolves once the command's output is delivered and its temporary files are gone. */
-export type RunningCommand = Child;
+export type RunningCommand = Child & Pick<TemporaryFiles, "update">;
 
 const LAST_OUTPUT_MS = 1500;
 
@@ -37,7 +37,7 @@ export async function supervise(options: CommandOptions, masking: Masking | unde
     const { streams } = output;
     const child = await execute(program, (each) => spawnProgram(each, streams));
     forwarding.to(child);
-    return { ...child, ended: awaitEnd(child, files, output, forwarding) };
+    return { ...child, update: files.update, ended: awaitEnd(child, files, output, forwarding) };
   } catch (error) {
     files.remove();
     await forwarding?.stop();

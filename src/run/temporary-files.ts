@@ -16,6 +16,8 @@ const LONGEST_START_MS = 60_000;
 export interface TemporaryFiles {
   /** From each variable to the path of its file. */
   readonly paths: ReadonlyMap<string, string>;
+  /** Replaces the content of those that exist, each in one step. If one cannot be written, none is replaced. */
+  update(files: ReadonlyMap<string, Uint8Array>): void;
   remove(): void;
 }
 
@@ -42,7 +44,7 @@ export async function writeTemporaryFiles(
   variables: Variables,
   log: Logger,
 ): Promise<TemporaryFiles> {
-  if (files.size === 0) return { paths: new Map(), remove: () => {} };
+  if (files.size === 0) return { paths: new Map(), update: () => {}, remove: () => {} };
   const failures: string[] = [];
   for (const home of homes(variables)) {
     try {
@@ -89,10 +91,25 @@ async function writeInto(home: string, files: ReadonlyMap<string, Uint8Array>, l
       writeFileSync(path, content, { mode: 0o600, flag: "wx" });
       paths.set(name, path);
     }
-    return { paths, remove };
+    return { paths, update: (next) => replaceContents(paths, next), remove };
   } catch (error) {
     remove();
     throw error;
+  }
+}
+
+function replaceContents(paths: ReadonlyMap<string, string>, files: ReadonlyMap<string, Uint8Array>): void {
+  const replacements = [...paths].flatMap(([name, path]) => {
+    const content = files.get(name);
+    return content ? [{ path, draft: `${path}.new`, content }] : [];
+  });
+  try {
+    for (const { draft, content } of replacements) writeFileSync(draft, content, { mode: 0o600 });
+    for (const { draft, path } of replacements) renameSync(draft, path);
+  } catch (error) {
+    throw new ObsError("file_unwritable", `cannot update the command's temporary files: ${systemReason(error)}`, {
+      hint: "Check the free space where they are kept, then save the config again.",
+    });
   }
 }
 

@@ -32,4 +32,10 @@ export const CONFIG_COMMANDS: readonly CommandSpec[] = [
     ],
     load: () => import("./validate.ts"),
   },
+  {
+    name: "config watch",
+    summary: "Print each change to the config, and each edit that is rejected",
+    example: "obs config watch --json",
+    load: () => import("./watch.ts"),
+  },
 ];

@@ -6,6 +6,11 @@ import { handoverOptions } from "./options.ts";
 export async function run(invocation: Invocation): Promise<number> {
   const { command, cwd, variables, log } = invocation;
   const options = handoverOptions(invocation);
+  if (["watch", "watch-signal", "watch-grace"].some(invocation.has)) {
+    const outcome = await (await import("./watch.ts")).runWatching(invocation, options);
+    await invocation.closeSession();
+    return endAs(outcome);
+  }
   const handover = await buildHandover(await invocation.session(), options);
   // Now, since obs may be about to replace itself with the command.
   await invocation.closeSession();

@@ -14,12 +14,18 @@ export const LAUNCH_FLAGS: readonly FlagSpec[] = [
   { name: "no-redact", help: "Leave the command's output alone" },
 ];
 
+const WATCH_FLAGS: readonly FlagSpec[] = [
+  { name: "watch", help: "Restart the command when what it was handed changes" },
+  { name: "watch-signal", value: "SIGNAL", help: "Watch, but update its files and send this signal instead" },
+  { name: "watch-grace", value: "SECONDS", help: "Time between SIGTERM and SIGKILL at a restart (default: 10)" },
+];
+
 export const RUN_COMMANDS: readonly CommandSpec[] = [
   {
     name: "run",
     summary: "Run a command with its config and secrets",
     example: "obs run -e production --secret TOKEN=ci/token -- npm start",
-    flags: [...HANDOVER_FLAGS, ...LAUNCH_FLAGS],
+    flags: [...HANDOVER_FLAGS, ...LAUNCH_FLAGS, ...WATCH_FLAGS],
     wraps: true,
     load: () => import("./run.ts"),
   },

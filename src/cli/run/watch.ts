@@ -1,0 +1,65 @@
+import { constants } from "node:os";
+import { buildHandover, type HandoverOptions } from "../../app/handover/build.ts";
+import { Reloader } from "../../app/reload/reloader.ts";
+import { hotReloadIn } from "../../config/watch/settings.ts";
+import { ObsError } from "../../platform/errors.ts";
+import type { Outcome } from "../../run/launch.ts";
+import { RestartedCommand } from "../../run/watch/restarted.ts";
+import { startSignalled } from "../../run/watch/signalled.ts";
+import { storePath } from "../../secrets/providers/local/location.ts";
+import type { Invocation } from "../command.ts";
+
+const DEFAULT_GRACE_SECONDS = "10";
+const LONGEST_GRACE_SECONDS = 86_400;
+
+/** `obs run --watch`. Gives the outcome of the command that ended by itself. */
+export async function runWatching(invocation: Invocation, options: HandoverOptions): Promise<Outcome> {
+  const { command, cwd, variables, log } = invocation;
+  const [signal, graceMs] = [signalOf(invocation), graceOf(invocation)];
+  const session = await invocation.session();
+  const launch = { command, cwd, variables, log, handover: await buildHandover(session, options) };
+  const files = session.root === undefined ? [] : [storePath(session)];
+  const reloader = await Reloader.start(session, { force: true, files });
+  try {
+    const started = signal ? startSignalled(launch, signal) : RestartedCommand.start(launch, graceMs);
+    // Always, since a secret can change while the config that refers to it does not.
+    reloader.subscribe(
+      async ({ session: next, previous }) => {
+        const handover = await buildHandover(next, options);
+        await (await started).follow(handover, { rollBack: hotReloadIn(previous.tree).rollbackOnError });
+      },
+      { always: true },
+    );
+    reloader.onRejected((error) => {
+      log.error(error);
+      log.info("the change was rejected: the command runs on the last good config");
+    });
+    return await (await started).ended;
+  } finally {
+    reloader.close();
+  }
+}
+
+function signalOf({ value }: Invocation): NodeJS.Signals | undefined {
+  const given = value("watch-signal");
+  if (given === undefined) return undefined;
+  const name = given.toUpperCase().replace(/^(SIG)?/, "SIG");
+  const found = Object.entries(constants.signals).find(([each, number]) => each === name || String(number) === given);
+  if (found) return found[0] as NodeJS.Signals;
+  throw new ObsError("usage", `--watch-signal takes a signal, and ${given} is not one`, {
+    hint: "For example: --watch-signal HUP",
+  });
+}
+
+function graceOf({ has, value }: Invocation): number {
+  if (has("watch-grace") && (!has("watch") || has("watch-signal"))) {
+    throw new ObsError("usage", "--watch-grace applies only to restarts", {
+      hint: "Give it with --watch, and without --watch-signal.",
+    });
+  }
+  const seconds = value("watch-grace") ?? DEFAULT_GRACE_SECONDS;
+  if (/^\d+(\.\d+)?$/.test(seconds) && Number(seconds) <= LONGEST_GRACE_SECONDS) return Number(seconds) * 1000;
+  throw new ObsError("usage", `--watch-grace takes a number of seconds, up to ${LONGEST_GRACE_SECONDS}`, {
+    hint: "For example: --watch-grace 30",
+  });
+}
