@@ -34,7 +34,7 @@ export interface Source {
 }
 
 export interface SourceType {
-  /** The keys that it takes beside those of every source. Given these, obs refuses any other. */
+  /** The keys that it takes beside those of every source. obs refuses any other. */
   readonly settings?: readonly string[];
   /** Unless this is false, it needs the network and its content is not trusted. */
   readonly remote?: boolean;

@@ -4,9 +4,8 @@ import { guarded, uncheckedSettings } from "./extension.ts";
 import type { Settings, Source, SourceType } from "./extension-types.ts";
 
 export function adaptSourceType(type: SourceType, typeName: string): engine.SourceType {
-  const keys = type.settings;
   return {
-    ...(keys && { settings: () => uncheckedSettings(keys) }),
+    settings: () => uncheckedSettings(type.settings ?? []),
     remote: type.remote ?? true,
     create: (settings, { root, environment, variables }) =>
       attempt(typeName, async () =>
