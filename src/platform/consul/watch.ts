@@ -39,10 +39,14 @@ export async function watchKv(client: ConsulClient, query: KvQuery, watch: KvWat
   }
 }
 
+/** A value that changed and changed back counts as different, since the caller may have read it in between. */
 function sameContent({ entries }: KvResult, other: KvResult): boolean {
   return (
     entries.length === other.entries.length &&
-    entries.every(({ key, value }, at) => key === other.entries[at]?.key && value.equals(other.entries[at].value))
+    entries.every(({ key, value, modifyIndex }, at) => {
+      const twin = other.entries[at];
+      return key === twin?.key && modifyIndex === twin.modifyIndex && value.equals(twin.value);
+    })
   );
 }
 

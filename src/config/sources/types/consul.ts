@@ -19,13 +19,21 @@ export function consulSource(settings: ConsulSettings, { root, variables, timeou
   requireEncryption(new URL(connection.base), `${name} at ${connection.base}`, hint);
   if (connection.tls.skipVerify) log.warn(`the source ${name} does not verify Consul's certificate`);
   const client = new ConsulClient(connection, variables, timeoutMs);
-  const watching = new AbortController();
   let loaded: KvResult | undefined;
+  let listener: (() => void) | undefined;
+  let watching: AbortController | undefined;
+  const watchAfresh = (): void => {
+    watching?.abort();
+    watching = new AbortController();
+    if (listener) void watchKv(client, query, { since: loaded, changed: listener, signal: watching.signal });
+  };
 
   return {
     async load(signal) {
       loaded = undefined;
       loaded = await readKv(client, query, { signal }).catch((error: unknown) => {
+        // The watch may have seen no failure, and would then never ask for another load.
+        watchAfresh();
         if (!(error instanceof ConsulFailure)) throw error;
         throw new ObsError(CODES[error.kind], `cannot read the source ${name}: ${error.message}`, { hint: error.hint });
       });
@@ -43,8 +51,14 @@ export function consulSource(settings: ConsulSettings, { root, variables, timeou
       if (query.recurse) return loaded.entries.flatMap((entry) => valueUnder(query.key, entry));
       return [{ name, bytes: first.value, format: settings.format ?? formatOf(query.key) ?? "yaml" }];
     },
-    watch: (changed) => void watchKv(client, query, { since: loaded, changed, signal: watching.signal }),
-    destroy: () => watching.abort(),
+    watch(changed) {
+      listener = changed;
+      watchAfresh();
+    },
+    destroy() {
+      listener = undefined;
+      watching?.abort();
+    },
   };
 }
 
