@@ -120,6 +120,7 @@ describeWith(["git", "openssl"], "a git source", () => {
     [{ path: "absent.yaml" }, "source_invalid"],
     [{ url: "absent" }, "source_invalid"],
     [{ url: "https://me:hunter2@127.0.0.1:9/a.git" }, "source_unavailable"],
+    [{ token: "hunter2" }, "config_invalid"],
     [{ path: "../app.yaml" }, "config_invalid"],
     [{ ref: "--upload-pack=false" }, "config_invalid"],
     [{ ref: "main:refs/heads/x" }, "config_invalid"],
@@ -163,11 +164,15 @@ describeWith(["git", "openssl"], "a git source", () => {
     });
     const GIT_TRACE = join(p.home, "arguments");
     const shown = await p.ok("config show --provenance --json", { env: { ...env, GIT_TRACE } });
-    expect(JSON.parse(shown).a.value).toBe(1);
-    expect(shown).not.toContain("hunter2");
+    expect(JSON.parse(shown).a.source).toBe(`git:${server.address}/.git@${repo.first.slice(0, 12)}:app.yaml`);
     expect(proxy.requests).toContain(`CONNECT 127.0.0.1:${server.port}`);
     expect(readFileSync(GIT_TRACE, "utf8")).toContain("remote-https");
     expect(await p.shell('grep -rl hunter2 "$HOME"')).toMatchObject({ status: 1, stdout: "" });
+
+    const byToken = withSource({ ...repo.source, url: url.replace(":hunter2%2F$x", ""), token: "hunter2/$x" });
+    const all = await byToken.ok("config show --json", { env });
+    expect(JSON.parse(all).a).toBe(1);
+    expect(all).not.toContain("hunter2");
   });
 
   test("reaches user@host:path through the user's ssh command", async () => {

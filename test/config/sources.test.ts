@@ -107,6 +107,14 @@ describe("failure", () => {
     expect((await failureOf(r.p)).code).toBe("source_unavailable");
   });
 
+  test("sources that differ only in their headers keep separate copies", async () => {
+    const server = await serve(({ headers }) => new Response(`${headers["x-part"]}: 1`));
+    const source = { type: "http", url: server.address, stale_ok: true, retries: 0 };
+    const p = project(declare(...["a", "b"].map((part) => ({ ...source, headers: { "x-part": part } }))));
+    await valuesOf(p).finally(server.stop);
+    expect(await valuesOf(p)).toEqual({ a: 1, b: 1 });
+  });
+
   test("a copy in the first stored format is still read", async () => {
     await using r = await remote("a: 1", { stale_ok: true });
     await r.p.ok("config get a");

@@ -103,7 +103,10 @@ export class DeclaredSource {
   #copy(): LastGoodCopy {
     const { root, environment, variables } = this.#context;
     const { headers, token, optional, stale_ok, trusted, refresh_ms, timeout_ms, retries, ...what } = this.#settings;
-    const identity = toJson([root, environment, Object.entries(what).sort(), variables.CONSUL_HTTP_ADDR]);
+    // Two entries may ask one address for different things by their headers alone.
+    const entry = headers ? this.key : undefined;
+    const consul = [variables.CONSUL_HTTP_ADDR, variables.CONSUL_NAMESPACE];
+    const identity = toJson([root, environment, Object.entries(what).sort(), entry, consul]);
     return new LastGoodCopy(identity, variables);
   }
 }

@@ -22,6 +22,7 @@ export interface ConsulSettings {
 
 export interface GitSettings {
   readonly url: string;
+  readonly token?: string | undefined;
   readonly ref?: string | undefined;
   readonly path: string;
   readonly format?: Format | undefined;
@@ -62,7 +63,7 @@ export function consulSettings(): EntriesOf<ConsulSettings> {
 }
 
 export function gitSettings(): EntriesOf<GitSettings> {
-  return { url: text(), ref: v.optional(text()), path: text(), format: format() };
+  return { url: text(), token: v.optional(text()), ref: v.optional(text()), path: text(), format: format() };
 }
 
 export function httpSettings(): EntriesOf<HttpSourceSettings> {

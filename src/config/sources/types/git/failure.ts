@@ -20,7 +20,7 @@ const CAUSES: readonly (readonly [RegExp, ErrorCode, cause: string, hint: string
     /Authentication failed|could not read (Username|Password)|Permission denied|error: 40[13]/i,
     "source_denied",
     "access was refused",
-    "Set up a git credential helper or an SSH key that needs no prompt, or put a token in the url.",
+    "Check the source's token, or set up a git credential helper or an SSH key that needs no prompt.",
   ],
   [
     /certificate|CAfile/i,

@@ -26,6 +26,17 @@ export function remoteOf(address: string, root: string): Remote {
   return { url: address, name, protocols: ENCRYPTED };
 }
 
+/** The token is the password of the URL's user, if it names one. */
+export function withToken(remote: Remote, token: string | undefined): Remote {
+  if (token === undefined) return remote;
+  if (/^https?:/.test(remote.url) && !/\p{Cc}/u.test(token)) {
+    return { ...remote, login: { user: remote.login?.user || "x-access-token", password: token } };
+  }
+  throw new ObsError("config_invalid", `the token of the source git:${remote.name} must be one line, for HTTPS`, {
+    hint: "Correct the token, or remove it if the url is an SSH address or a path.",
+  });
+}
+
 function remoteOfUrl(url: URL | null): Remote {
   if (!url || url.search || url.hash || url.hostname.startsWith("-")) throw unusable();
   const scheme = url.protocol.slice(0, -1);

@@ -9,7 +9,7 @@ import type { GitSettings } from "../settings.ts";
 import { withCloneFolder } from "./clone.ts";
 import { type Git, gitIn } from "./command.ts";
 import { gitFailure } from "./failure.ts";
-import { type Remote, remoteOf } from "./remote.ts";
+import { type Remote, remoteOf, withToken } from "./remote.ts";
 
 /** Holds the last commit fetched, so that the next fetch brings only what is new. */
 const FETCHED = "refs/obs/fetched";
@@ -28,9 +28,9 @@ class GitSource implements Source {
   readonly #format: DocumentPart["format"];
   readonly #name: string;
 
-  constructor({ url, ref = "HEAD", path, format }: GitSettings, context: SourceContext) {
+  constructor({ url, token, ref = "HEAD", path, format }: GitSettings, context: SourceContext) {
     this.#context = context;
-    this.#remote = remoteOf(url, context.root);
+    this.#remote = withToken(remoteOf(url, context.root), token?.trim());
     this.#ref = ref;
     this.#path = posix.normalize(path).replace(/^\//, "");
     this.#format = format ?? formatOf(path) ?? "yaml";
