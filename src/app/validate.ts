@@ -1,11 +1,12 @@
 import { formatKey } from "../config/keys.ts";
 import { type ConfigNode, childOf, forEachLeaf, type KeyPath, type MapNode } from "../config/nodes.ts";
+import { Unavailable } from "../config/resolve/expand.ts";
 import type { Unchecked } from "../config/validate/findings.ts";
 import { distinctErrors, flattenErrors, ObsError } from "../platform/errors.ts";
 import { entriesOf, type RunConfig } from "./handover/binding.ts";
 import { fulfil, secretIndex } from "./handover/build.ts";
 import { planHandover } from "./handover/plan.ts";
-import type { Session } from "./session.ts";
+import { openSession, type Session } from "./session.ts";
 
 interface Leaf {
   readonly node: ConfigNode;
@@ -18,9 +19,41 @@ export interface Findings {
   readonly unchecked: readonly Unchecked[];
 }
 
+export interface Checks {
+  /** Read secrets. */
+  readonly online: boolean;
+  /** A variable that is not set here is listed as unchecked. */
+  readonly excuseUnset?: boolean;
+}
+
+/** The findings of each environment, by name. One environment's files may list others. */
+export async function validateAll(first: Session, online: boolean): Promise<Map<string, Findings>> {
+  const results = new Map<string, Findings>();
+  const names = new Set([first.environment]);
+  for (const environment of names) {
+    let session: Session | undefined;
+    try {
+      session = environment === first.environment ? first : await openSession({ ...first.options, environment });
+      for (const name of (await session.services.firstControl()).local.environments) names.add(name);
+      results.set(environment, await validate(session, { online, excuseUnset: true }));
+    } catch (error) {
+      results.set(environment, failed(error));
+    } finally {
+      if (session !== first) await session?.close();
+    }
+  }
+  return new Map([...results].sort(([a], [b]) => (a < b ? -1 : 1)));
+}
+
+/** A failure that ends the load early is a finding like any other. */
+export function failed(error: unknown): Findings {
+  if (!(error instanceof ObsError) || error.code === "usage") throw error;
+  return { errors: flattenErrors(error), warnings: [], unchecked: [] };
+}
+
 /** The config's own faults, then those that would stop `run` or any one profile. Only `online` reads secrets. */
-export async function validate(session: Session, online: boolean): Promise<Findings> {
-  const { config, ...found } = await session.inspect();
+export async function validate(session: Session, { online, excuseUnset = false }: Checks): Promise<Findings> {
+  const { config, ...found } = await session.inspect(excuseUnset);
   if (found.errors.length > 0) return found;
   const errors: ObsError[] = [];
   const warnings = [...found.warnings];
@@ -29,7 +62,9 @@ export async function validate(session: Session, online: boolean): Promise<Findi
     check().catch((error) => {
       if (!(error instanceof ObsError)) throw error;
       // Without `online`, a value that could not be resolved here is already listed as unchecked.
-      errors.push(...flattenErrors(error).filter(({ key = "" }) => online || !unchecked.has(key)));
+      const isExcused = (each: ObsError): boolean =>
+        online ? excuseUnset && each instanceof Unavailable : unchecked.has(each.key ?? "");
+      errors.push(...flattenErrors(error).filter((each) => !isExcused(each)));
     });
 
   if (online) {

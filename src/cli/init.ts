@@ -8,6 +8,11 @@ import { toJson } from "../platform/json.ts";
 import { print } from "../platform/stdio.ts";
 import { decodeTextFile } from "../platform/text.ts";
 import type { Invocation } from "./command.ts";
+import { editorSchemaText } from "./config/schema.ts";
+
+/** Not schema.json, which is the project's own and applies to the merged config. */
+const EDITOR_SCHEMA = "editor.schema.json";
+const MODELINE = "# yaml-language-server: $schema=";
 
 const CONFIG = `# What holds in every environment. This file outranks those in env/, so a value
 # that an environment should be able to change belongs in env/_default.yaml.
@@ -54,9 +59,10 @@ export async function run({ cwd, log, has }: Invocation): Promise<number> {
   }
   const files = Object.entries({
     ".gitignore": withIgnoreRule(join(folder, ".gitignore")),
-    "config.yaml": CONFIG,
-    "env/_default.yaml": DEFAULTS,
-    "env/production.yaml": PRODUCTION,
+    [EDITOR_SCHEMA]: readIfPresent(join(folder, EDITOR_SCHEMA)) ? undefined : editorSchemaText(),
+    "config.yaml": `${MODELINE}${EDITOR_SCHEMA}\n${CONFIG}`,
+    "env/_default.yaml": `${MODELINE}../${EDITOR_SCHEMA}\n${DEFAULTS}`,
+    "env/production.yaml": `${MODELINE}../${EDITOR_SCHEMA}\n${PRODUCTION}`,
   });
   const written: string[] = [];
   for (const [name, content] of files) {

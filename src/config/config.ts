@@ -1,10 +1,12 @@
 import { distinctErrors, ObsError } from "../platform/errors.ts";
+import type { Mask } from "../platform/handover.ts";
 import type { LocalConfig } from "./local.ts";
 import type { Merge } from "./merge/fold.ts";
 import { looseLocks } from "./merge/locks.ts";
 import { profileNamed, withProfile } from "./merge/profiles.ts";
 import { type ConfigNode, childOf, type MapNode, map } from "./nodes.ts";
 import type { Resolver } from "./resolve/resolver.ts";
+import { withRevealed } from "./schema/revealed.ts";
 import { examineLeaves, type LeafFindings, problemsIn, shellStyleReferences } from "./validate/findings.ts";
 
 /** All layers, merged and resolved. Its secrets are not fetched. */
@@ -28,14 +30,19 @@ export class Config {
     }
   }
 
-  /** What stops any command that loads the config. */
-  errors(_checks: { readonly schema?: boolean } = {}): ObsError[] {
-    return this.#withOwnErrors(problemsIn(this.tree));
+  /** What stops any command that loads the config. `schema: false` leaves JSON Schema out. */
+  errors({ schema = true }: { readonly schema?: boolean } = {}): ObsError[] {
+    return [...this.#withOwnErrors(problemsIn(this.tree)), ...(schema ? this.#schemaErrors() : [])];
   }
 
-  /** The schemas' verdict on values whose secrets have just been fetched. */
-  checkRevealed(_nodes: readonly ConfigNode[]): ObsError[] {
-    return [];
+  /** The schemas' verdict on values whose secrets have just been fetched. `masks` carries the secrets themselves. */
+  checkRevealed(nodes: readonly ConfigNode[], masks: readonly Mask[] = []): ObsError[] {
+    if (this.local.schemas.usable.length === 0) return [];
+    const tree = withRevealed(this.tree, nodes, masks);
+    const found = tree === this.tree ? [] : this.#violations(tree);
+    if (found.length === 0) return [];
+    const earlier = new Set(this.#violations(this.tree).map((error) => JSON.stringify(error)));
+    return found.filter((error) => !earlier.has(JSON.stringify(error)));
   }
 
   /** What `validate` reports, which is more than a command needs to know. */
@@ -46,8 +53,9 @@ export class Config {
       ...looseLocks(this.merge.locks, this.merge.tree, this.local.scope),
       ...shellStyleReferences(this.merge.tree),
       ...this.local.options.ownKeys.nearMisses(this.tree),
+      ...this.local.schemas.warnings,
     ];
-    return { errors: this.#withOwnErrors(errors), warnings, unchecked };
+    return { errors: [...this.#withOwnErrors(errors), ...this.#schemaErrors()], warnings, unchecked };
   }
 
   /** `run`, with these profiles merged over it in order. */
@@ -56,6 +64,16 @@ export class Config {
       (run, name) => withProfile(run, profileNamed(this.tree, name), this.merge.locks),
       base?.kind === "map" ? base : map(new Map(), this.tree.origin),
     );
+  }
+
+  #schemaErrors(): ObsError[] {
+    return [...distinctErrors(this.local.schemas.errors), ...this.#violations(this.tree)];
+  }
+
+  #violations(tree: ConfigNode): ObsError[] {
+    const complete = this.local.whole && this.#errors.length === 0;
+    const violations = this.local.schemas.usable.flatMap((schema) => schema.check(tree));
+    return distinctErrors(violations.filter(({ absence }) => complete || !absence).map(({ error }) => error));
   }
 
   #withOwnErrors(problems: readonly ObsError[]): ObsError[] {

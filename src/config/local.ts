@@ -10,9 +10,10 @@ import { isSharedDefaults, knownEnvironments, layerSlots, type Slot, unknownEnvi
 import { EXTENSIONS, fileNamed } from "./read/project.ts";
 import { Resolver } from "./resolve/resolver.ts";
 import { Scope } from "./resolve/scope.ts";
+import { findSchemas, type Schemas } from "./schema/find.ts";
 import { DocumentLoader } from "./select/loader.ts";
 import { select } from "./select/select.ts";
-import type { Shape } from "./shape.ts";
+import { allShapes, type Shape } from "./shape.ts";
 import type { OwnKeys } from "./validate/own-keys.ts";
 
 export interface LoadOptions {
@@ -34,6 +35,7 @@ export interface LocalConfig {
   readonly options: LoadOptions;
   readonly scope: Scope;
   readonly shape: Shape;
+  readonly schemas: Schemas;
   /** The layers' files, lowest first. */
   readonly documents: readonly Document[];
   readonly overrides: readonly Override[];
@@ -57,11 +59,13 @@ export async function loadLocal(options: LoadOptions): Promise<LocalConfig> {
   const scope = new Scope({ cwd, root, environment, variables, files }, options.agent);
   const loader = new DocumentLoader(scope);
   const documents: Document[] = [];
-  for (const slot of layerSlots(root, environment, variables)) {
+  const slots = layerSlots(root, environment, variables);
+  for (const slot of slots) {
     const document = await readSlot(slot, loader);
     if (document) documents.push(document);
   }
-  const { shape } = ownKeys;
+  const schemas = await findSchemas(slots, files, ownKeys.names);
+  const shape = allShapes([ownKeys.shape, ...schemas.usable.map((schema) => schema.shape)]) ?? ownKeys.shape;
   const merge = mergeDocuments(documents, overrides, scope, shape);
   const resolver = new Resolver(merge.tree, scope, shape);
   const listed = childOf(merge.tree, "environments") && resolver.at(["environments"]);
@@ -72,7 +76,7 @@ export async function loadLocal(options: LoadOptions): Promise<LocalConfig> {
   const errors = [...loader.errors, ...merge.errors];
   const whole = loader.errors.length === 0;
   if (whole && !environments.includes(environment)) errors.unshift(unknownEnvironment(environment, environments));
-  return { options, scope, shape, documents, overrides, merge, resolver, environments, errors, whole };
+  return { options, scope, shape, schemas, documents, overrides, merge, resolver, environments, errors, whole };
 }
 
 export function mergeDocuments(

@@ -23,6 +23,8 @@ export type ErrorCode =
   | "config_invalid"
   | "config_key_not_found"
   | "config_warning"
+  | "schema_invalid"
+  | "schema_violation"
   | "reload_failed"
   | "unknown_environment"
   | "unknown_profile"

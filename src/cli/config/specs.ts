@@ -27,10 +27,17 @@ export const CONFIG_COMMANDS: readonly CommandSpec[] = [
     summary: "Check the config, and report every error",
     example: "obs config validate -e production --strict",
     flags: [
+      { name: "all-envs", help: "Check every environment, and excuse variables that are not set" },
       { name: "strict", help: "Fail on warnings too" },
       { name: "online", help: "Trust the project, and check that its secrets can be read" },
     ],
     load: () => import("./validate.ts"),
+  },
+  {
+    name: "config schema",
+    summary: "Print a JSON Schema of obs's own keys, for editors",
+    example: "obs config schema > .obsidian/editor.schema.json",
+    load: () => import("./schema.ts"),
   },
   {
     name: "config watch",

@@ -1,53 +1,114 @@
-import { type Findings, validate } from "../../app/validate.ts";
+import { type Findings, failed, validate, validateAll } from "../../app/validate.ts";
 import { EXIT } from "../../platform/error-codes.ts";
-import { flattenErrors, ObsError } from "../../platform/errors.ts";
+import { ObsError } from "../../platform/errors.ts";
 import { toJson } from "../../platform/json.ts";
-import { print } from "../../platform/stdio.ts";
+import { print, printToStderr } from "../../platform/stdio.ts";
 import { plural } from "../../platform/text.ts";
 import type { Invocation } from "../command.ts";
 import { formatTable } from "../table.ts";
+import { annotation } from "./annotations.ts";
 import { noProject } from "./tree.ts";
 
+interface Examined {
+  readonly root: string | undefined;
+  /** By environment. The name is undefined if the load failed before it had one. */
+  readonly results: ReadonlyMap<string | undefined, Findings>;
+}
+
+interface Shared<T> {
+  readonly finding: T;
+  readonly environments: (string | undefined)[];
+}
+
 export async function run(invocation: Invocation): Promise<number> {
-  const { has, log } = invocation;
-  if (has("online") && has("offline")) {
-    throw new ObsError("usage", "--online and --offline contradict each other", { hint: "Give one of them." });
+  const { has, log, variables, cwd } = invocation;
+  for (const [one, other] of [
+    ["online", "offline"],
+    ["all-envs", "env"],
+  ] as const) {
+    if (!has(one) || !has(other)) continue;
+    throw new ObsError("usage", `--${one} and --${other} contradict each other`, { hint: "Give one of them." });
   }
-  const { environment, errors, warnings, unchecked } = await examine(invocation);
+  const { root = cwd, results } = await examine(invocation);
+  const names = [...results.keys()].filter((name) => name !== undefined);
+  const errors = gather(results, (findings) => findings.errors);
+  const warnings = gather(results, (findings) => findings.warnings);
+  const unchecked = gather(results, (findings) => findings.unchecked);
   const valid = errors.length === 0 && !(has("strict") && warnings.length > 0);
+  const only = ({ environments }: Shared<unknown>): string | undefined =>
+    environments.length < results.size ? `Only in ${environments.join(", ")}.` : undefined;
+  const located = (shared: Shared<ObsError>): ObsError => {
+    const { code, message, place, key, hint } = shared.finding;
+    return new ObsError(code, message, { place, key, hint: [hint, only(shared)].filter(Boolean).join("\n") });
+  };
+
+  if (variables.GITHUB_ACTIONS === "true") {
+    const workspace = { folder: variables.GITHUB_WORKSPACE || root, root };
+    // The runner reads commands from both streams, and stdout is for data.
+    for (const each of errors) printToStderr(annotation("error", located(each), workspace));
+    const level = has("strict") ? "error" : "warning";
+    for (const each of warnings) printToStderr(annotation(level, located(each), workspace));
+  }
   if (has("json")) {
-    print(`${toJson({ valid, environment, errors, warnings, unchecked }, 2)}\n`);
+    const listed = (all: readonly Shared<object>[]): object[] =>
+      all.map(({ finding, environments }) => ({
+        ...(finding instanceof ObsError ? finding.toJSON() : finding),
+        ...(has("all-envs") && { environments }),
+      }));
+    const scope = has("all-envs") ? { environments: names } : { environment: names[0] };
+    const report = {
+      valid,
+      ...scope,
+      errors: listed(errors),
+      warnings: listed(warnings),
+      unchecked: listed(unchecked),
+    };
+    print(`${toJson(report, 2)}\n`);
     return valid ? EXIT.ok : EXIT.failure;
   }
 
-  for (const error of errors) log.error(error);
+  for (const error of errors.map(located)) log.error(error);
   // Under --strict they are why it fails, so --quiet must not hide them.
-  for (const warning of warnings) has("strict") ? log.error(warning) : log.warn(warning);
+  for (const warning of warnings.map(located)) has("strict") ? log.error(warning) : log.warn(warning);
   if (unchecked.length > 0) {
-    const rows = unchecked.map(({ key, reason }) => [key, reason]);
+    const rows = unchecked.map((each) => [
+      each.finding.key,
+      [each.finding.reason, only(each)].filter(Boolean).join(". "),
+    ]);
     log.info(`not checked${has("online") ? "" : " without --online"}:\n${formatTable(rows, "  ").trimEnd()}`);
   }
-  const subject = environment === undefined ? "the config" : `the config for ${environment}`;
+  const subject = names.length === 0 ? "the config" : `the config for ${names.join(", ")}`;
   const counts = `${plural(errors.length, "error")}, ${plural(warnings.length, "warning")}`;
   log.info(`${subject} is ${valid ? "valid" : "not valid"}: ${counts}`);
   return valid ? EXIT.ok : EXIT.failure;
 }
 
-/** A failure that ends the load early is a finding like any other. */
-async function examine({
-  session: open,
-  has,
-  cwd,
-}: Invocation): Promise<Findings & { environment: string | undefined }> {
+async function examine({ session: open, has, cwd }: Invocation): Promise<Examined> {
   let environment: string | undefined;
+  let root: string | undefined;
   try {
-    const session = await open({ confined: !has("online") });
-    environment = session.environment;
+    const online = has("online");
+    const session = await open({ confined: !online });
+    ({ environment, root } = session);
     // Otherwise a check that ran in the wrong folder would pass.
-    if (session.root === undefined) throw noProject(cwd);
-    return { environment, ...(await validate(session, has("online"))) };
+    if (root === undefined) throw noProject(cwd);
+    if (has("all-envs")) return { root, results: await validateAll(session, online) };
+    return { root, results: new Map([[environment, await validate(session, { online })]]) };
   } catch (error) {
-    if (!(error instanceof ObsError) || error.code === "usage") throw error;
-    return { environment, errors: flattenErrors(error), warnings: [], unchecked: [] };
+    return { root, results: new Map([[environment, failed(error)]]) };
   }
+}
+
+/** Each distinct finding once, with the environments that have it. */
+function gather<T>(results: Examined["results"], pick: (findings: Findings) => readonly T[]): Shared<T>[] {
+  const gathered = new Map<string, Shared<T>>();
+  for (const [environment, findings] of results) {
+    for (const finding of pick(findings)) {
+      const identity = JSON.stringify(finding);
+      const shared = gathered.get(identity) ?? { finding, environments: [] };
+      if (!shared.environments.includes(environment)) shared.environments.push(environment);
+      gathered.set(identity, shared);
+    }
+  }
+  return [...gathered.values()];
 }
