@@ -191,6 +191,7 @@ describe("a secret", () => {
     `not: { ${at("{ maxLength: 3 }")} }`,
     `if: { ${at("{ const: x }")} }\nelse: { required: [b] }`,
     `allOf: [{ ${at("{ minLength: 1 }")} }]\nunevaluatedProperties: false`,
+    "allOf: [{ additionalProperties: { minLength: 1 } }]\nunevaluatedProperties: { type: integer, not: {} }",
   ])("that is not fetched does not break %j", async (schema) => {
     expect(await violations(schema, "a: ${secret:a}")).toEqual([]);
   });

@@ -1,14 +1,14 @@
 import { ObsError } from "../../platform/errors.ts";
-import { type ConfigNode, childOf, map, nodeAt } from "../nodes.ts";
+import { type ConfigNode, childOf, map } from "../nodes.ts";
 import { describe, type Finding } from "./describe.ts";
 import { Evaluation, type Failure, isUnknown } from "./evaluation.ts";
 import type { Violation } from "./find.ts";
-import { besideRule, forbidsAll, namedKeys, type Rule, type RuleSet } from "./rules.ts";
+import { forbidsAll, type Rule, type RuleSet, rulesAround } from "./rules.ts";
 
 /** These fail only because a schema that they hold did, and its failure says more. */
 const HOLDERS: readonly string[] = [
   ...["$ref", "allOf", "dependentSchemas", "propertyNames", "prefixItems", "items", "unevaluatedItems"],
-  ...["properties", "patternProperties", "additionalProperties", "unevaluatedProperties"],
+  ...["properties", "patternProperties", "additionalProperties"],
 ];
 
 /** On a list or map, these look at the values inside it. */
@@ -19,7 +19,7 @@ export function check(rules: RuleSet, whole: ConfigNode, hidden: readonly string
   const tree = map(new Map(entries), whole.origin);
   try {
     const evaluation = new Evaluation(rules, tree);
-    return new Sieve(evaluation, tree).sift(evaluation.failures()).flatMap((finding) => describe(finding, rules));
+    return new Sieve(evaluation).sift(evaluation.failures()).flatMap((finding) => describe(finding, rules));
   } catch (error) {
     if (!(error instanceof RangeError)) throw error;
     const refusal = new ObsError("limit_exceeded", "the schema takes too many steps to check this config", {
@@ -33,11 +33,9 @@ export function check(rules: RuleSet, whole: ConfigNode, hidden: readonly string
 /** Keeps the failures that are certain, and that a person can act on. */
 class Sieve {
   readonly #evaluation: Evaluation;
-  readonly #tree: ConfigNode;
 
-  constructor(evaluation: Evaluation, tree: ConfigNode) {
+  constructor(evaluation: Evaluation) {
     this.#evaluation = evaluation;
-    this.#tree = tree;
   }
 
   sift(failures: readonly Failure[]): Finding[] {
@@ -58,6 +56,9 @@ class Sieve {
         if (this.#evaluation.restsOnUnknown(rule.if ?? {}, node)) {
           takeWhile((next) => outcomes.some((outcome) => next.startsWith(outcome)));
         }
+      } else if (keyword === "unevaluatedProperties") {
+        const key = String(failures[index]?.path[failure.path.length]);
+        if (this.#isEchoOfAnother(failure, key)) takeWhile((next) => next.startsWith(`${route}/`));
       } else if (!HOLDERS.includes(keyword) && !this.#isInContains(route) && this.#isCertain(failure)) {
         findings.push(failure);
       }
@@ -104,9 +105,8 @@ class Sieve {
   }
 
   #isCertain(failure: Failure): boolean {
-    const { keyword, rule, node, via, ofName } = failure;
+    const { keyword, rule, node, ofName } = failure;
     const evaluation = this.#evaluation;
-    if (via?.keyword === "unevaluatedProperties" && this.#isEchoOfAnother(failure, via.rule)) return false;
     if (ofName || forbidsAll(rule, evaluation.rules)) return true;
     if (isUnknown(node)) return false;
     if (keyword === "multipleOf" && node.kind === "scalar" && typeof node.value === "bigint") {
@@ -118,17 +118,15 @@ class Sieve {
     return !LOOK_INSIDE.includes(keyword) || !evaluation.restsOnUnknown({ [keyword]: rule[keyword] }, node);
   }
 
-  /** A key that the schema knows counts as unevaluated too when its value, or the rule that names it, fails. */
-  #isEchoOfAnother({ path, node }: Failure, holder: Rule): boolean {
+  /** A key that the schema knows counts as unevaluated too when its value, or the rule that covers it, fails. */
+  #isEchoOfAnother({ rule, node }: Failure, key: string): boolean {
     const evaluation = this.#evaluation;
-    const parent = nodeAt(this.#tree, path.slice(0, -1)) ?? node;
-    const key = String(path.at(-1));
-    const patterns = [holder, ...besideRule(holder, evaluation.rules)].flatMap((each) =>
-      Object.keys(each.patternProperties ?? {}),
-    );
-    const known =
-      namedKeys(holder, evaluation.rules).has(key) || patterns.some((each) => new RegExp(each, "u").test(key));
-    const others = { ...holder, unevaluatedProperties: undefined } as unknown as Rule;
-    return known && (!evaluation.accepts(others, parent) || evaluation.restsOnUnknown(others, parent));
+    const others: Rule = { ...rule };
+    delete others.unevaluatedProperties;
+    const covers = (each: Rule): boolean =>
+      !!(each.properties?.[key] ?? each.additionalProperties ?? each.unevaluatedProperties) ||
+      Object.keys(each.patternProperties ?? {}).some((pattern) => new RegExp(pattern, "u").test(key));
+    if (![...rulesAround(others, evaluation.rules)].some(covers)) return false;
+    return !evaluation.accepts(others, node) || evaluation.restsOnUnknown(others, node);
   }
 }

@@ -56,15 +56,20 @@ export function besideRule(rule: Rule, rules: Pick<RuleSet, "targets">): Rule[] 
   return [...single, ...allOf, ...anyOf, ...oneOf, ...Object.values(dependentSchemas)].filter((each) => !!each);
 }
 
+/** The rule, and all that may apply to the same value through it. */
+export function rulesAround(rule: Rule, rules: RuleSet): Set<Rule> {
+  const reached = new Set([rule]);
+  for (const each of reached) for (const next of besideRule(each, rules)) reached.add(next);
+  return reached;
+}
+
 /** Every key that a rule mentions for the map that it applies to, in any of its branches. */
 export function namedKeys(rule: Rule, rules: RuleSet): Set<string> {
   const keys = new Set<string>();
-  const reached = new Set([rule]);
-  for (const each of reached) {
+  for (const each of rulesAround(rule, rules)) {
     const { properties = {}, required = [], dependentRequired = {}, dependentSchemas = {} } = each;
     const named = [properties, dependentRequired, dependentSchemas].flatMap(Object.keys);
     for (const key of [...named, ...required, ...Object.values(dependentRequired).flat()]) keys.add(key);
-    for (const next of besideRule(each, rules)) reached.add(next);
   }
   return keys;
 }
