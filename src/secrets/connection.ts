@@ -63,11 +63,18 @@ export class Connection {
   async write(path: string, field: string | undefined, value: Uint8Array): Promise<void> {
     const provider = this.#provider;
     if (!provider.write) throw this.#readOnly();
-    if (field === undefined) return this.#change(provider.write(this.#prefix + path, value));
+    const write = provider.write.bind(provider, this.#prefix + path, value);
+    if (field === undefined) return this.#change(this.#limiter.run(write));
     if (provider.writeField) return this.#change(provider.writeField(this.#prefix + path, field, value));
     throw new ObsError("provider_unsupported", `the provider ${this.#name} cannot set one field of a secret`, {
       hint: "Set the whole JSON object, without the #field.",
     });
+  }
+
+  /** All or none where the provider can promise that. Undefined where it cannot. */
+  writeMany(values: ReadonlyMap<string, Uint8Array>): Promise<void> | undefined {
+    const work = this.#provider.writeMany?.(new Map([...values].map(([path, value]) => [this.#prefix + path, value])));
+    return work && this.#change(work);
   }
 
   async remove(path: string): Promise<void> {

@@ -1,5 +1,6 @@
 import { flattenErrors, ObsError, throwAll, toObsError } from "../platform/errors.ts";
 import { LIMITS, limitExceeded } from "../platform/limits.ts";
+import { once } from "../platform/once.ts";
 import { matchesPattern } from "../platform/patterns.ts";
 import type { ReadSecrets } from "../platform/secret-reader.ts";
 import { type Action, Attempt, type Outcome } from "./attempt.ts";
@@ -60,6 +61,42 @@ export class SecretManager {
     const reference = writableReference(text, "write");
     checkSecretSize(reference.path, value.length);
     await this.#change("write", reference, (connection, path) => connection.write(path, reference.field, value));
+  }
+
+  /** Sets whole secrets, by path. A provider that has `writeMany` stores all of its share or none. */
+  async setMany(values: ReadonlyMap<string, Uint8Array>): Promise<void> {
+    const writes = [...values].map(([text, value]) => {
+      const reference = writableReference(text, "write");
+      checkSecretSize(reference.path, value.length);
+      if (reference.field !== undefined) {
+        throw new ObsError("secret_path_invalid", `cannot write one field of ${reference.path} with other secrets`, {
+          hint: "Set the field on its own.",
+        });
+      }
+      const route = this.#router.route(reference.path);
+      return { reference, value, provider: route.provider, path: routedPath(route, reference.path) };
+    });
+    await this.#audit.checkWritable();
+    for (const [provider, share] of Map.groupBy(writes, (write) => write.provider)) {
+      const batch = new Map(share.map(({ path, value }) => [path, value]));
+      const open = once(async () => {
+        const connection = await this.#open(provider);
+        return { connection, together: connection.writeMany(batch) };
+      });
+      const attempts = share.map(({ reference, path, value }) =>
+        this.#attempt("write", reference, provider).run(async () => {
+          const { connection, together } = await open();
+          await (together ?? connection.write(path, undefined, value));
+        }),
+      );
+      const outcomes = await Promise.all(attempts);
+      await this.#audit.append(outcomes.map(({ entry }) => entry)).catch((error) => {
+        if (!outcomes.some(({ entry }) => entry.result === "success")) throw error;
+        const { code, message, hint } = toObsError(error);
+        throw new ObsError(code, `secrets were changed, but without a record: ${message}`, { hint });
+      });
+      throwAll(outcomes.flatMap(({ value }) => (value instanceof ObsError ? [value] : [])));
+    }
   }
 
   async delete(text: string): Promise<void> {
