@@ -23,6 +23,22 @@ export const CONFIG_COMMANDS: readonly CommandSpec[] = [
     load: () => import("./get.ts"),
   },
   {
+    name: "config explain",
+    args: ["KEY"],
+    summary: "Show every definition of a key, and which one wins",
+    example: "obs config explain server.port -e production",
+    flags: [{ name: "reveal", help: "Fetch and print the winning value, if it is sensitive" }],
+    load: () => import("./explain.ts"),
+  },
+  {
+    name: "config diff",
+    args: ["ENV", "ENV"],
+    summary: "Show what differs between two environments",
+    example: "obs config diff development production",
+    flags: [{ name: "reveal", help: "Fetch the secrets of both, compare them and print those that differ" }],
+    load: () => import("./diff.ts"),
+  },
+  {
     name: "config validate",
     summary: "Check the config, and report every error",
     example: "obs config validate -e production --strict",

@@ -5,8 +5,8 @@ import type { Patch } from "./patch.ts";
 /** One place where a document acts on a key. */
 export interface Definition {
   readonly origin: Origin;
-  /** `replace` is a list or scalar put in the place of a parent of the key. */
-  readonly action: "set" | "merge" | "replace" | "edit" | "$override" | "$delete";
+  /** `replace` is a list or scalar put in the place of a parent of the key; `nothing`, markers with no effect. */
+  readonly action: "set" | "merge" | "replace" | "edit" | "$override" | "$delete" | "nothing";
   /** The part of the patch that acts. */
   readonly patch: Patch;
   /** The includes and branches that lead here, outermost first. */
@@ -24,6 +24,7 @@ export function* definitionsOf(patch: Patch, path: KeyPath, notes: readonly stri
   const [first, ...rest] = path;
   switch (patch.kind) {
     case "steps":
+      if (patch.steps.length === 0 && first === undefined) yield here("nothing");
       for (const step of patch.steps) yield* definitionsOf(step, path, patch.note ? [...notes, patch.note] : notes);
       return;
     case "drop":
