@@ -13,6 +13,18 @@ export const COMMANDS: readonly CommandSpec[] = [
     example: "obs init",
     load: () => import("./init.ts"),
   },
+  {
+    name: "import",
+    args: ["FILE"],
+    summary: "Move a .env file into the secret store and the config",
+    example: "obs import .env --plain 'PORT,PUBLIC_*'",
+    flags: [
+      { name: "plain", value: "NAMES", help: "Write these in the config, not as secrets; commas and * work" },
+      { name: "prefix", value: "PATH", help: "Store the secrets under PATH (default: env)" },
+      { name: "force", help: "Replace secrets and run.env entries that have other values" },
+    ],
+    load: () => import("./import.ts"),
+  },
   ...RUN_COMMANDS,
   ...CONFIG_COMMANDS,
   ...SECRETS_COMMANDS,

@@ -1,0 +1,98 @@
+import { isMap, isNode, isScalar, type Pair, parseDocument, type YAMLMap } from "yaml";
+
+// The parser says where things are, and the text is changed only there. Printing the document again would keep its
+// comments, but would re-indent it and write 007 as 7.
+
+type Values = ReadonlyMap<string, string>;
+type Splice = readonly [start: number, end: number, text: string];
+
+/** Sets these keys of the map at `path`. Undefined if something other than a map or nothing is there. */
+export function setInYaml(original: string, path: readonly string[], values: Values): string | undefined {
+  const text = original === "" || original.endsWith("\n") ? original : `${original}\n`;
+  const { contents } = parseDocument(text);
+  const splices = isEmpty(contents)
+    ? [[text.length, text.length, block(path, values, 0)] as const]
+    : splicesIn(text, contents, path, values);
+  if (!splices) return undefined;
+  let edited = "";
+  let at = 0;
+  for (const [start, end, replacement] of splices.toSorted((a, b) => a[0] - b[0])) {
+    edited += text.slice(at, start) + replacement;
+    at = end;
+  }
+  return edited + text.slice(at);
+}
+
+function splicesIn(text: string, node: unknown, path: readonly string[], values: Values): Splice[] | undefined {
+  if (!isMap(node)) return undefined;
+  const pairs = new Map(node.items.map((pair) => [isScalar(pair.key) ? pair.key.source : undefined, pair]));
+  const [first, ...rest] = path;
+  if (first === undefined) {
+    const added = new Map([...values].filter(([name]) => !pairs.has(name)));
+    const replaced = [...values].flatMap(([name, value]) => {
+      const pair = pairs.get(name);
+      return pair ? [replacement(text, pair, quoted(value))] : [];
+    });
+    return added.size > 0 ? [...replaced, addition(text, node, [], added)] : replaced;
+  }
+  const pair = pairs.get(first);
+  if (!pair) return [addition(text, node, path, values)];
+  if (!isEmpty(pair.value)) return splicesIn(text, pair.value, rest, values);
+  if (node.flow) return [replacement(text, pair, `{ ${flow(rest, values)} }`)];
+  const [start, end] = rangeOf(pair.value);
+  const below = nextLine(text, end);
+  return [
+    [start, end, ""],
+    [below, below, block(rest, values, columnOf(text, rangeOf(pair.key)[0]) + 2)],
+  ];
+}
+
+function replacement(text: string, pair: Pair, value: string): Splice {
+  const keyEnd = rangeOf(pair.key)[1];
+  const end = Math.max(rangeOf(pair.value)[1], keyEnd);
+  const after = text[end - 1] === "\n" ? "\n" : text[end] === "#" ? " " : "";
+  return [keyEnd, end, `: ${value}${after}`];
+}
+
+function addition(text: string, map: YAMLMap, path: readonly string[], values: Values): Splice {
+  const [start, end] = rangeOf(map);
+  if (map.flow) return [start + 1, start + 1, ` ${flow(path, values)}${map.items.length > 0 ? "," : " "}`];
+  const at = nextLine(text, end - 1);
+  return [at, at, block(path, values, columnOf(text, start))];
+}
+
+function block([first, ...rest]: readonly string[], values: Values, column: number): string {
+  const indent = " ".repeat(column);
+  if (first !== undefined) return `${indent}${first}:\n${block(rest, values, column + 2)}`;
+  return [...values].map((entry) => `${indent}${pairText(entry)}\n`).join("");
+}
+
+function flow([first, ...rest]: readonly string[], values: Values): string {
+  return first === undefined ? [...values].map(pairText).join(", ") : `${first}: { ${flow(rest, values)} }`;
+}
+
+function pairText([name, value]: readonly [string, string]): string {
+  return `${/^(?:true|false|null)$/i.test(name) ? quoted(name) : name}: ${quoted(value)}`;
+}
+
+/** JSON's strings are YAML's, once the characters that YAML does not print are escaped too. */
+function quoted(value: string): string {
+  const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return JSON.stringify(value).replace(/[\u007f-\u00a0\u2028\u2029\ufeff\ufffe\uffff]/g, escaped);
+}
+
+function isEmpty(node: unknown): boolean {
+  return node === null || (isScalar(node) && node.value === null);
+}
+
+function rangeOf(node: unknown): readonly [number, number, number] {
+  return (isNode(node) && node.range) || [0, 0, 0];
+}
+
+function nextLine(text: string, offset: number): number {
+  return text.indexOf("\n", offset) + 1 || text.length;
+}
+
+function columnOf(text: string, offset: number): number {
+  return offset - text.slice(0, offset).lastIndexOf("\n") - 1;
+}
