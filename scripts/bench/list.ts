@@ -4,6 +4,7 @@ import { configLoad } from "./benchmarks/config-load.ts";
 import { localSecrets } from "./benchmarks/local-secrets.ts";
 import { redaction } from "./benchmarks/redaction.ts";
 import { redactionMemory } from "./benchmarks/redaction-memory.ts";
+import { reloadFootprint, reloadLatency } from "./benchmarks/reload.ts";
 import { vaultSecrets } from "./benchmarks/vault-secrets.ts";
 
 export const BENCHMARKS: readonly Benchmark[] = [
@@ -15,4 +16,6 @@ export const BENCHMARKS: readonly Benchmark[] = [
   configLoad,
   configOneMap,
   configManyMaps,
+  reloadLatency,
+  reloadFootprint,
 ];
