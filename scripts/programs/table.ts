@@ -16,6 +16,7 @@ export const PROGRAMS: Readonly<Record<string, Program>> = {
   "age-keygen": { for: "tests", conda: ["age"], apt: ["age"] },
   consul: { for: "tests", conda: ["consul"] },
   git: { for: "tests", conda: ["git"], apt: ["git"] },
+  deno: { for: "tests", conda: ["deno"] },
   openssl: { for: "tests", conda: ["openssl"], apt: ["openssl"] },
   vault: { for: "tests", conda: ["vault=2.0.1"] },
 

@@ -158,3 +158,7 @@ describe("config watch", () => {
 describeWith(["node22"], "config watch under Node 22", () => {
   survivesEveryKindOfEdit(() => [tool("node22"), "--experimental-strip-types", join(REPOSITORY, "src", "main.ts")]);
 });
+
+describeWith(["deno"], "config watch under Deno", () => {
+  survivesEveryKindOfEdit(() => [tool("deno"), "run", "-A", "--no-lock", join(REPOSITORY, "src", "main.ts")]);
+});

@@ -3,6 +3,7 @@ import { diffTrees } from "../../config/diff.ts";
 import { FileWatcher } from "../../config/watch/file-watcher.ts";
 import { type HotReload, hotReloadIn } from "../../config/watch/settings.ts";
 import { flattenErrors, ObsError, toObsError } from "../../platform/errors.ts";
+import { collectGarbage } from "../../platform/garbage.ts";
 import type { Session } from "../session.ts";
 import { Debounce } from "./debounce.ts";
 
@@ -24,6 +25,8 @@ export interface ReloaderOptions {
   readonly force?: boolean | undefined;
   /** More files whose change prompts a reload. */
   readonly files?: readonly string[];
+  /** Free each old snapshot at once, which keeps memory level. It pauses the process, so it is not for a library. */
+  readonly collect?: boolean;
 }
 
 interface Subscription {
@@ -34,7 +37,7 @@ interface Subscription {
 /** Holds the last good config, and replaces it as its files and sources change. */
 export class Reloader {
   readonly #first: Session;
-  readonly #extraFiles: readonly string[];
+  readonly #options: ReloaderOptions;
   readonly #subscriptions = new Set<Subscription>();
   readonly #rejectionListeners = new Set<(error: ObsError) => void>();
   readonly #debounce = new Debounce(() => void this.#enqueue());
@@ -49,15 +52,15 @@ export class Reloader {
 
   /** Throws if the first load fails. The caller still owns the session, and closes it after the reloader. */
   static async start(session: Session, options: ReloaderOptions = {}): Promise<Reloader> {
-    const reloader = new Reloader({ session, config: await session.config() }, options.files ?? []);
+    const reloader = new Reloader({ session, config: await session.config() }, options);
     if (options.force || reloader.settings.enabled) await reloader.#startWatching();
     return reloader;
   }
 
-  private constructor(first: Snapshot, extraFiles: readonly string[]) {
+  private constructor(first: Snapshot, options: ReloaderOptions) {
     this.#first = first.session;
     this.#current = first;
-    this.#extraFiles = extraFiles;
+    this.#options = options;
   }
 
   get current(): Snapshot {
@@ -109,7 +112,8 @@ export class Reloader {
   }
 
   #watchFilesOf(sessions: readonly Session[], readAt: number): void {
-    this.#watcher?.watch([...this.#extraFiles, ...sessions.flatMap((session) => [...session.consulted()])], readAt);
+    const { files = [] } = this.#options;
+    this.#watcher?.watch([...files, ...sessions.flatMap((session) => [...session.consulted()])], readAt);
   }
 
   #enqueue(): Promise<void> {
@@ -138,6 +142,7 @@ export class Reloader {
     }
     // After a rejection, the remedy may come in a file of either load.
     this.#watchFilesOf([this.#current.session, ...attempted], readAt);
+    if (this.#options.collect) setTimeout(collectGarbage).unref();
   }
 
   async #apply(next: Snapshot): Promise<void> {

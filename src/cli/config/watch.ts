@@ -14,7 +14,7 @@ import { openForReading } from "./tree.ts";
 export async function run(invocation: Invocation): Promise<number> {
   const { has, log } = invocation;
   const session = await openForReading(invocation);
-  const reloader = await Reloader.start(session, { force: true });
+  const reloader = await Reloader.start(session, { force: true, collect: true });
   const { promise: finished, resolve, reject } = Promise.withResolvers<number>();
   const report = (event: string, data: object, lines: readonly string[]): void => {
     const time = new Date().toISOString();

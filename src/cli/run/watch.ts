@@ -19,7 +19,7 @@ export async function runWatching(invocation: Invocation, options: HandoverOptio
   const session = await invocation.session();
   const launch = { command, cwd, variables, log, handover: await buildHandover(session, options) };
   const files = session.root === undefined ? [] : [storePath(session)];
-  const reloader = await Reloader.start(session, { force: true, files });
+  const reloader = await Reloader.start(session, { force: true, collect: true, files });
   try {
     const started = signal ? startSignalled(launch, signal) : RestartedCommand.start(launch, graceMs);
     // Always, since a secret can change while the config that refers to it does not.
