@@ -112,7 +112,7 @@ export class Session {
   /** Fetches the secrets of these nodes together, and holds them to the schemas. `keys` places each, for errors. */
   async reveal(nodes: readonly ConfigNode[], keys?: readonly KeyPath[]): Promise<Revealed> {
     const revealed = await this.services.reveal(nodes, keys);
-    throwAll((await this.#load()).config.checkRevealed(revealed.nodes));
+    throwAll((await this.#load()).config.checkRevealed(revealed.nodes, revealed.masks));
     return revealed;
   }
 

@@ -22,7 +22,16 @@ export function parseExactJson(text: string): unknown {
 
 /** A `bigint` is written as a number. */
 export function toJson(value: unknown, indent?: number): string {
-  return JSON.stringify(value, (_key, each) => (typeof each === "bigint" ? json.rawJSON(String(each)) : each), indent);
+  try {
+    // Several times faster than with a replacer, and it throws at a bigint.
+    return JSON.stringify(value, null, indent);
+  } catch {
+    return JSON.stringify(
+      value,
+      (_key, each) => (typeof each === "bigint" ? json.rawJSON(String(each)) : each),
+      indent,
+    );
+  }
 }
 
 export function isRecord(value: unknown): value is Record<string, unknown> {

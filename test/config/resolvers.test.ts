@@ -166,3 +166,25 @@ test.each([
   expect(error.code).toBe("limit_exceeded");
   expect(error.message).toContain(limit);
 });
+
+test.each([
+  [["--set", "db.password=hunter2", "--set", "db.password=hunter2"]],
+  [["--set", 'db={"password":"hunter2"}']],
+  [["--set", "copy=hunter2"]],
+  [["--set", "alias.password=hunter2"]],
+])("an override of a secret is hidden: %j", async (flags) => {
+  const p = project("db: {password: '${secret:p}', host: h}\ncopy: x${config:db.password}\nalias: ${config:db}");
+  const shown = await p.ok(["config", "show", "--set", "db.host=visible", ...flags]);
+  expect(shown).toContain("visible");
+  expect(shown).not.toContain("hunter2");
+});
+
+test("an address that holds a login or a query is hidden", async () => {
+  const p = project(`sources:
+  - {type: git, url: "https://me:hunter2@127.0.0.1:9/r.git", path: a.yaml}
+  - {type: http, url: "https://127.0.0.1:9/a.json?token=hunter2"}
+  - {type: git, url: "ssh://git@127.0.0.1:9/visible.git", path: a.yaml}`);
+  const { stdout, stderr } = await p.obs("config show --offline --provenance");
+  expect(stdout).toContain("visible.git");
+  expect(stdout + stderr).not.toContain("hunter2");
+});

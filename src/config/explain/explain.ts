@@ -5,9 +5,10 @@ import type { Config } from "../config.ts";
 import { findKey } from "../find-key.ts";
 import { formatKey, parseKey, startsWith } from "../keys.ts";
 import type { Lock } from "../merge/patch.ts";
+import { definingScalar } from "../merge/secret-keys.ts";
 import { type ConfigNode, type KeyPath, nodeAt } from "../nodes.ts";
-import { fixedArgument, type Reference, type ResolverName, referencesIn } from "../resolve/template.ts";
-import { definingScalar, keyReadBy, referenceText, Secrecy } from "./secrecy.ts";
+import { fixedArgument, keyReadBy, type Reference, type ResolverName, referencesIn } from "../resolve/template.ts";
+import { referenceText, Secrecy } from "./secrecy.ts";
 import { type Step, stepsOf, subjectOf } from "./steps.ts";
 
 /** Why a key has its value. Nothing in it is secret, and nothing was fetched for it. */

@@ -1,32 +1,10 @@
 import type { Config } from "../config.ts";
 import { isCredential } from "../control-keys.ts";
-import { formatKey, parseKey } from "../keys.ts";
-import {
-  type ConfigNode,
-  childOf,
-  forEachLeaf,
-  type KeyPath,
-  mapScalars,
-  nodeAt,
-  type ScalarNode,
-  scalar,
-} from "../nodes.ts";
-import { fixedArgument, type Reference, referencesIn, type Template } from "../resolve/template.ts";
+import { formatKey } from "../keys.ts";
+import { definingScalar } from "../merge/secret-keys.ts";
+import { type ConfigNode, forEachLeaf, type KeyPath, mapScalars, nodeAt, type ScalarNode, scalar } from "../nodes.ts";
+import { keyReadBy, type Reference, referencesIn, type Template } from "../resolve/template.ts";
 import { REDACTED } from "../values.ts";
-
-/** The scalar that defines a key: its own, or a reference above it. `rest` is the path inside what that gives. */
-export function definingScalar(root: ConfigNode, path: KeyPath): { node: ScalarNode; rest: KeyPath } | undefined {
-  let node: ConfigNode | undefined = root;
-  for (const [index, segment] of path.entries()) {
-    if (node?.kind === "scalar" && node.template) return { node, rest: path.slice(index) };
-    node = childOf(node, segment);
-  }
-  return node?.kind === "scalar" ? { node, rest: [] } : undefined;
-}
-
-export function keyReadBy(reference: Reference): KeyPath | undefined {
-  return reference.resolver === "config" ? parseKey(fixedArgument(reference) ?? "") : undefined;
-}
 
 /**
  * Decides what may be printed of the values that lost, which are never resolved and so never marked as sensitive.

@@ -1,8 +1,9 @@
 import type { Config } from "../config.ts";
 import type { Patch } from "../merge/patch.ts";
+import { definingScalar } from "../merge/secret-keys.ts";
 import { type Definition, definitionsOf } from "../merge/trace.ts";
 import { type ConfigNode, childrenOf, type KeyPath, list, map, nodeAt, type Origin } from "../nodes.ts";
-import { definingScalar, type Secrecy } from "./secrecy.ts";
+import type { Secrecy } from "./secrecy.ts";
 
 /** One definition of a key, safe to print. */
 export interface Step {

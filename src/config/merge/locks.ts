@@ -1,8 +1,8 @@
 import { formatPlace, ObsError } from "../../platform/errors.ts";
-import { formatKey, parseKey } from "../keys.ts";
+import { formatKey } from "../keys.ts";
 import { type ConfigNode, childOf, forEachLeaf, type KeyPath, sameContent } from "../nodes.ts";
 import type { Scope } from "../resolve/scope.ts";
-import { fixedArgument, type Reference, referencesIn } from "../resolve/template.ts";
+import { fixedArgument, keyReadBy, type Reference, referencesIn } from "../resolve/template.ts";
 import type { Lock, Patch } from "./patch.ts";
 import { definitionsOf } from "./trace.ts";
 
@@ -28,7 +28,7 @@ export function withKeysRead(locks: readonly Lock[], tree: ConfigNode, scope: Sc
   const all = new Map(locks.map((lock) => [formatKey(lock.path), lock]));
   for (const lock of all.values()) {
     for (const reference of referencesUnder(definitionAt(tree, lock.path), scope)) {
-      const path = reference.resolver === "config" ? parseKey(fixedArgument(reference) ?? "") : undefined;
+      const path = keyReadBy(reference);
       if (path && !all.has(formatKey(path))) all.set(formatKey(path), { ...lock, path });
     }
   }

@@ -3,12 +3,13 @@ import { ObsError } from "../../platform/errors.ts";
 import { LIMITS } from "../../platform/limits.ts";
 import { holdsVariables } from "../control-keys.ts";
 import { formatKey, parseKey } from "../keys.ts";
-import { type ConfigNode, childOf, type KeyPath, nodeAt, type Origin } from "../nodes.ts";
+import { type ConfigNode, childOf, type KeyPath, mapScalars, nodeAt, type Origin } from "../nodes.ts";
 import { markSensitive } from "../resolve/expand.ts";
 import { type Shape, shapeAt } from "../shape.ts";
 import { typeText, typeToKeep } from "../typing.ts";
 import { fromValue, tooDeep } from "../values.ts";
 import type { Patch } from "./patch.ts";
+import { holdsSecret } from "./secret-keys.ts";
 
 const VARIABLE_PREFIX = "OBSIDIAN__";
 
@@ -66,8 +67,7 @@ export function overridePatch(override: Override, tree: ConfigNode, shape: Shape
     throw new ObsError(error.code, error.message, { place: origin, key: formatKey(path), hint: error.hint });
   }
   // What stands in for a secret is most likely one.
-  if (replaced?.kind === "scalar" && replaced.template && replaced.text.includes("${secret:"))
-    node = markSensitive(node);
+  node = mapScalars(node, (leaf, at) => (holdsSecret(tree, [...at]) ? markSensitive(leaf) : leaf), path);
   const patch = path.reduceRight<Patch>(
     (inner, segment) =>
       typeof segment === "number"

@@ -18,6 +18,8 @@ import { expand, markSensitive } from "./expand.ts";
 import { piecesOf, sizeOf } from "./pieces.ts";
 import type { Scope } from "./scope.ts";
 
+/** A login or a query. */
+const CREDENTIAL_IN_URL = /^https?:\/\/(?:[^/]*@|[^?]*\?)|^\w+:\/\/[^/:]*:[^/]*@/i;
 const MOST_EXPANDED_BYTES = 256 * 1024 * 1024;
 
 /** Resolves the references of a merged tree, each on first need. A value that fails carries its `problem`. */
@@ -127,6 +129,8 @@ export class Resolver {
 
 function guardControlKey(leaf: ScalarNode, path: KeyPath): ConfigNode {
   if (isCredential(path)) return markSensitive(leaf);
+  const isAddress = path.at(-1) === "url" || path.at(-1) === "address";
+  if (isAddress && !leaf.pending && CREDENTIAL_IN_URL.test(leaf.text)) return markSensitive(leaf);
   if (!leaf.pending || mayReadSecrets(path)) return leaf;
   const problem = new ObsError("config_reference", `${path[0]} can read a secret only in a credential`, {
     hint: "It is read before any secret can be. Use a variable or a plain value.",

@@ -1,7 +1,8 @@
 import { ObsError } from "../../platform/errors.ts";
 import { LIMITS, limitExceeded } from "../../platform/limits.ts";
 import { closest, didYouMean } from "../../platform/suggest.ts";
-import type { Filter } from "../nodes.ts";
+import { parseKey } from "../keys.ts";
+import type { Filter, KeyPath } from "../nodes.ts";
 
 export const RESOLVERS = ["env", "secret", "computed", "file", "git", "pkg", "config", "obs"] as const;
 export type ResolverName = (typeof RESOLVERS)[number];
@@ -37,6 +38,10 @@ export function* referencesIn(template: Template): Generator<Reference> {
 /** The argument, if it has no reference in it. */
 export function fixedArgument({ argument }: Reference): string | undefined {
   return argument.every((part) => typeof part === "string") ? argument.join("") : undefined;
+}
+
+export function keyReadBy(reference: Reference): KeyPath | undefined {
+  return reference.resolver === "config" ? parseKey(fixedArgument(reference) ?? "") : undefined;
 }
 
 /** What is being read decides where it ends, and whether quotes hide a brace. */

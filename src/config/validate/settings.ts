@@ -76,6 +76,7 @@ class Walk {
     for (const [key, child] of node.entries) {
       const entry = entryOf(schema, key);
       if (entry) result.push([key, this.read(entry, child, [...path, key])]);
+      else if (schema.type === "loose_object") result.push([key, toValue(child, { reveal: true })]);
       else if (schema.type === "strict_object") {
         misspelt = true;
         const hint = didYouMean(key, known, `It takes ${known.join(", ")}.`);

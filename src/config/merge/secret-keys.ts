@@ -1,0 +1,35 @@
+import { LIMITS } from "../../platform/limits.ts";
+import { isCredential } from "../control-keys.ts";
+import { formatKey } from "../keys.ts";
+import { type ConfigNode, childOf, forEachLeaf, type KeyPath, nodeAt, type ScalarNode } from "../nodes.ts";
+import { keyReadBy, parseTemplate, referencesIn } from "../resolve/template.ts";
+
+/** The scalar that defines a key: its own, or a reference above it. `rest` is the path inside what that gives. */
+export function definingScalar(root: ConfigNode, path: KeyPath): { node: ScalarNode; rest: KeyPath } | undefined {
+  let node: ConfigNode | undefined = root;
+  for (const [index, segment] of path.entries()) {
+    if (node?.kind === "scalar" && node.template) return { node, rest: path.slice(index) };
+    node = childOf(node, segment);
+  }
+  return node?.kind === "scalar" ? { node, rest: [] } : undefined;
+}
+
+/** Whether a key of a tree that is not resolved yet has a secret in it, itself or through the keys that it reads. */
+export function holdsSecret(tree: ConfigNode, start: KeyPath): boolean {
+  const paths = new Map([[formatKey(start), start]]);
+  const add = (path: KeyPath): unknown => paths.set(formatKey(path), [...path]);
+  for (const path of paths.values()) {
+    const defining = definingScalar(tree, path);
+    if (isCredential(path) || defining?.node.sensitive) return true;
+    const below = defining ? undefined : nodeAt(tree, path);
+    if (below) forEachLeaf(below, (_leaf, at) => add(at), path);
+    for (const reference of defining?.node.template ? referencesIn(parseTemplate(defining.node.text)) : []) {
+      if (reference.resolver === "secret") return true;
+      const target = keyReadBy(reference);
+      if (target) add([...target, ...(defining?.rest ?? [])]);
+    }
+    // Only a cycle makes a path this long, and it would go on for ever.
+    if (path.length > LIMITS.nesting || paths.size > LIMITS.nodes) return true;
+  }
+  return false;
+}
