@@ -21,7 +21,7 @@ export interface ConfigChange extends Snapshot {
 export type Subscriber = (change: ConfigChange) => void | Promise<void>;
 
 export interface ReloaderOptions {
-  /** Watch whatever `hotReload.enabled` says. */
+  /** Whether to watch, whatever `hotReload.enabled` says. */
   readonly force?: boolean | undefined;
   /** More files whose change prompts a reload. */
   readonly files?: readonly string[];
@@ -53,7 +53,7 @@ export class Reloader {
   /** Throws if the first load fails. The caller still owns the session, and closes it after the reloader. */
   static async start(session: Session, options: ReloaderOptions = {}): Promise<Reloader> {
     const reloader = new Reloader({ session, config: await session.config() }, options);
-    if (options.force || reloader.settings.enabled) await reloader.#startWatching();
+    if (options.force ?? reloader.settings.enabled) await reloader.#startWatching();
     return reloader;
   }
 
