@@ -36,6 +36,9 @@ export type ErrorCode =
   | "secret_value_invalid"
   | "secret_not_found"
   | "secret_field"
+  | "access_denied"
+  | "rate_limited"
+  | "unknown_agent"
   | "provider_denied"
   | "provider_login_failed"
   | "provider_unavailable"
@@ -71,6 +74,8 @@ export function exitStatusOf(code: ErrorCode): number {
   switch (code) {
     case "usage":
       return EXIT.usage;
+    case "access_denied":
+    case "rate_limited":
     case "provider_denied":
       return EXIT.denied;
     case "command_not_executable":

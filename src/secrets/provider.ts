@@ -10,7 +10,21 @@ export interface Locator {
 }
 
 /** One value, or named fields as Vault has them. The manager picks the field that a reference asks for. */
-export type StoredSecret = { readonly value: Uint8Array } | { readonly fields: ReadonlyMap<string, Uint8Array> };
+export type StoredSecret = ({ readonly value: Uint8Array } | { readonly fields: ReadonlyMap<string, Uint8Array> }) & {
+  /** Present if the read itself made the secret, as for a database login or a certificate. */
+  readonly lease?: Lease | undefined;
+};
+
+/** The life of a secret that a read made. Another read would make another, so all its readers share this one. */
+export interface Lease {
+  /** In milliseconds since 1970. `renew` moves it. */
+  readonly expiresAt: number;
+  /** The length of the current term. */
+  readonly termMs: number;
+  /** Absent if it cannot be extended. False once it can be extended no further. */
+  renew?(): Promise<boolean>;
+  revoke?(): Promise<void>;
+}
 
 /**
  * A backend writes only what is its own: the manager adds `exists`, fields, de-duplication, concurrency and audit.
@@ -30,6 +44,12 @@ export interface Provider {
   /** For a service whose secrets have fields of their own. It keeps the other fields. */
   writeField?(path: string, field: string, value: Uint8Array): Promise<void>;
   remove?(path: string): Promise<void>;
+  /** When the current value was written, if the service records that. It need not read the value. */
+  changedAt?(path: string): Promise<Date | undefined>;
+  /** Gives a reference's query that decrypts to `plaintext`. */
+  encrypt?(path: string, plaintext: Uint8Array): Promise<string>;
+  /** Reaches the service and logs in, without reading a secret. */
+  check?(): Promise<void>;
   close?(): Promise<void>;
 }
 
@@ -57,6 +77,11 @@ export interface ProviderType<Entries extends v.ObjectEntries = v.ObjectEntries>
   readonly secretFields: readonly string[];
   /** The variables in which the vendor's tools usually find a credential. */
   readonly credentialVariables: readonly string[];
+  /**
+   * For a service where two spellings can reach one secret: the same text for all of them. It is also given patterns,
+   * and must leave their `*` alone.
+   */
+  fold?(path: string): string;
   /** Imports the implementation on demand. It makes no request. */
   create(settings: SettingsOf<Entries>, context: ProviderContext): Promise<Provider>;
 }

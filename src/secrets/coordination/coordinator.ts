@@ -1,0 +1,17 @@
+/** A lock that is held until it is released, or its holder dies. */
+export interface SharedLock {
+  /** Aborts if the lock is lost while it is held, as when a session with Consul ends. */
+  readonly lost: AbortSignal;
+  release(): Promise<void>;
+}
+
+export type Admission = { readonly granted: true } | { readonly granted: false; readonly retryAfterMs: number };
+
+/** What processes must agree on: those of one machine, or of all that share a Consul. */
+export interface Coordinator {
+  /** Fails with `lock_timeout`. */
+  lock(name: string, timeoutMs?: number): Promise<SharedLock>;
+  /** Counts `count` reads against a limit for any minute: all of them, or none. */
+  admit(name: string, count: number, perMinute: number): Promise<Admission>;
+  close(): Promise<void>;
+}
