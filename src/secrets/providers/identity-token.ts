@@ -58,7 +58,5 @@ async function tokenOfJob(
     });
   } catch (error) {
     throw error instanceof HttpFailure ? unavailable(error.message) : error;
-  } finally {
-    await client.close();
   }
 }
