@@ -1,0 +1,26 @@
+import * as v from "valibot";
+import { text, wholeNumber } from "../../platform/settings.ts";
+
+/** An agent's `secrets` key. Deny beats allow, and what is not allowed is denied. */
+export interface AccessRules {
+  readonly allowed_paths?: readonly string[] | undefined;
+  readonly denied_paths?: readonly string[] | undefined;
+  readonly writable_paths?: readonly string[] | undefined;
+  /** Secrets read in any minute. */
+  readonly max_access_rate?: number | undefined;
+}
+
+export interface Identity {
+  readonly id: string;
+  readonly rules: AccessRules;
+}
+
+export function accessSettings(): v.GenericSchema<AccessRules> {
+  const patterns = v.optional(v.array(text()));
+  return v.strictObject({
+    allowed_paths: patterns,
+    denied_paths: patterns,
+    writable_paths: patterns,
+    max_access_rate: v.optional(wholeNumber(1)),
+  });
+}
