@@ -18,6 +18,9 @@ export const PROGRAMS: Readonly<Record<string, Program>> = {
   git: { for: "tests", conda: ["git"], apt: ["git"] },
   deno: { for: "tests", conda: ["deno"] },
   openssl: { for: "tests", conda: ["openssl"], apt: ["openssl"] },
+  // From the system, since under root the server runs as a user who cannot enter the cache.
+  postgres: { for: "tests", command: "psql", apt: ["postgresql"] },
+  slapd: { for: "tests", apt: ["slapd"] },
   vault: { for: "tests", conda: ["vault=2.0.1"] },
 
   // These are libraries. The one executable among them shows where they are installed.
