@@ -6,6 +6,8 @@ export type ErrorCode =
   | "file_unreadable"
   | "file_unwritable"
   | "lock_timeout"
+  | "coordination_unavailable"
+  | "coordination_denied"
   | "format_too_new"
   | "no_project"
   | "already_exists"

@@ -7,6 +7,8 @@ export interface SharedLock {
 
 export type Admission = { readonly granted: true } | { readonly granted: false; readonly retryAfterMs: number };
 
+export const LOCK_TIMEOUT_MS = 30_000;
+
 /** What processes must agree on: those of one machine, or of all that share a Consul. */
 export interface Coordinator {
   /** Fails with `lock_timeout`. */

@@ -1,0 +1,15 @@
+import type { ConsulClient } from "../../platform/consul/client.ts";
+import { parseExactJson } from "../../platform/json.ts";
+
+/** False if Consul declines it, as the `cas`, `acquire` or `release` in `query` does not hold. */
+export async function writeKv(
+  client: ConsulClient,
+  key: string,
+  body: string,
+  query: Readonly<Record<string, string>>,
+): Promise<boolean> {
+  const reply = await client.send({ method: "PUT", path: `kv/${key}`, query, body });
+  const written = parseExactJson(new TextDecoder().decode(reply.body));
+  if (typeof written !== "boolean") throw client.foreign(reply.status);
+  return written;
+}

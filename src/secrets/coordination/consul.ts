@@ -1,0 +1,81 @@
+import { ConsulClient, ConsulFailure } from "../../platform/consul/client.ts";
+import { consulConnection } from "../../platform/consul/connection.ts";
+import { ObsError } from "../../platform/errors.ts";
+import { isLoopback } from "../../platform/http/proxy.ts";
+import type { Logger } from "../../platform/log.ts";
+import { AdmissionQueue } from "./admissions.ts";
+import { lockInConsul } from "./consul-lock.ts";
+import { countInConsul } from "./consul-rate.ts";
+import { type Admission, type Coordinator, LOCK_TIMEOUT_MS, type SharedLock } from "./coordinator.ts";
+import { storedName } from "./names.ts";
+import type { CoordinationContext } from "./open.ts";
+import type { ConsulCoordinationSettings } from "./settings.ts";
+
+const DEFAULT_PREFIX = "obsidian/coordination";
+const DEFAULT_SESSION_TTL_MS = 15_000;
+const DEFAULT_TIMEOUT_MS = 10_000;
+
+/** For all who share a Consul and a prefix. Without Consul it fails: a local stand-in would break its promises. */
+export class ConsulCoordinator implements Coordinator {
+  readonly #client: ConsulClient;
+  readonly #prefix: string;
+  readonly #ttlMs: number;
+  readonly #log: Logger;
+  readonly #queue: AdmissionQueue;
+  readonly #held = new Set<SharedLock>();
+
+  constructor(settings: ConsulCoordinationSettings, { variables, root, log }: CoordinationContext) {
+    const { prefix = DEFAULT_PREFIX, timeout_ms: timeoutMs = DEFAULT_TIMEOUT_MS } = settings;
+    const connection = consulConnection(settings, variables, root ?? ".");
+    const url = new URL(connection.base);
+    if (url.protocol !== "https:" && !isLoopback(url)) {
+      throw new ObsError("config_invalid", `Consul at ${connection.base} needs HTTPS, as it is not on loopback`, {
+        key: "coordination.address",
+        hint: "Use an https:// address or CONSUL_HTTP_SSL=true, or an agent on this machine.",
+      });
+    }
+    if (connection.tls.skipVerify) log.warn("coordination does not verify Consul's certificate");
+    this.#client = new ConsulClient(connection, variables, timeoutMs);
+    this.#prefix = prefix;
+    this.#ttlMs = settings.session_ttl_ms ?? DEFAULT_SESSION_TTL_MS;
+    this.#log = log;
+    this.#queue = new AdmissionQueue((name, demands) =>
+      countInConsul(this.#client, this.#key("rates", name), demands, { timeoutMs, log }),
+    );
+  }
+
+  async lock(name: string, timeoutMs = LOCK_TIMEOUT_MS): Promise<SharedLock> {
+    const request = { name, key: this.#key("locks", name), ttlMs: this.#ttlMs, timeoutMs };
+    const lock = await this.#explained(`take the lock ${name}`, lockInConsul(this.#client, request));
+    const shared: SharedLock = {
+      lost: lock.lost,
+      release: async () => {
+        if (this.#held.delete(shared)) await lock.release();
+      },
+    };
+    this.#held.add(shared);
+    return shared;
+  }
+
+  admit(name: string, count: number, perMinute: number): Promise<Admission> {
+    return this.#explained("count reads against max_access_rate", this.#queue.admit(name, { count, perMinute }));
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([...this.#held].map((lock) => lock.release()));
+  }
+
+  #key(kind: string, name: string): string {
+    return [...this.#prefix.split("/").filter(Boolean), kind, storedName(name)].join("/");
+  }
+
+  async #explained<T>(goal: string, work: Promise<T>): Promise<T> {
+    try {
+      return await this.#log.waiting(`Consul, to ${goal}`, work);
+    } catch (error) {
+      if (!(error instanceof ConsulFailure)) throw error;
+      const code = error.kind === "denied" ? "coordination_denied" : "coordination_unavailable";
+      throw new ObsError(code, `cannot ${goal}: ${error.message}`, { key: "coordination", hint: error.hint });
+    }
+  }
+}

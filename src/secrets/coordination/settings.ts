@@ -1,0 +1,34 @@
+import * as v from "valibot";
+import { text, wholeNumber } from "../../platform/settings.ts";
+
+export interface ConsulCoordinationSettings {
+  readonly type: "consul";
+  readonly address?: string | undefined;
+  readonly token?: string | undefined;
+  readonly datacenter?: string | undefined;
+  readonly namespace?: string | undefined;
+  readonly prefix?: string | undefined;
+  readonly session_ttl_ms?: number | undefined;
+  readonly timeout_ms?: number | undefined;
+}
+
+export type CoordinationSettings = { readonly type: "local" } | ConsulCoordinationSettings;
+
+const LONGEST_SESSION_MS = 86_400_000;
+
+export function coordinationSettings(): v.GenericSchema<CoordinationSettings> {
+  const optional = v.optional(text());
+  return v.variant("type", [
+    v.strictObject({ type: v.literal("local") }),
+    v.strictObject({
+      type: v.literal("consul"),
+      address: optional,
+      token: optional,
+      datacenter: optional,
+      namespace: optional,
+      prefix: optional,
+      session_ttl_ms: v.optional(wholeNumber(1000, LONGEST_SESSION_MS)),
+      timeout_ms: v.optional(wholeNumber(1)),
+    }),
+  ]);
+}
