@@ -93,6 +93,15 @@ export async function startVault(): Promise<Server & { readonly token: string }>
   return { ...server, token };
 }
 
+/** An emulator of AWS, in memory. It takes any credentials. */
+export function startMoto(): Promise<Server> {
+  const moto = requireProgram("moto");
+  return startServer({
+    command: (port) => [moto, "-H", "127.0.0.1", "-p", String(port)],
+    ready: async (address) => (await fetch(`${address}/moto-api/`, { signal: AbortSignal.timeout(5000) })).ok,
+  });
+}
+
 export interface ConsulRecipe {
   /** Turns on ACLs that deny by default, with this management token. */
   readonly token?: string | undefined;

@@ -1,4 +1,5 @@
 import type { ProviderType } from "../provider.ts";
+import { awsSecretsType, awsSsmType } from "./aws/type.ts";
 import { envType } from "./env/type.ts";
 import { localType } from "./local/type.ts";
 import { vaultType } from "./vault/type.ts";
@@ -7,4 +8,6 @@ export const PROVIDER_TYPES: Readonly<Record<string, ProviderType>> = {
   local: localType,
   env: envType,
   vault: vaultType,
+  "aws-secrets": awsSecretsType,
+  "aws-ssm": awsSsmType,
 };
