@@ -1,6 +1,9 @@
 import type { ProviderType } from "../provider.ts";
 import { awsSecretsType, awsSsmType } from "./aws/type.ts";
+import { azureType } from "./azure/type.ts";
 import { envType } from "./env/type.ts";
+import { gcpType } from "./gcp/type.ts";
+import { infisicalType } from "./infisical/type.ts";
 import { localType } from "./local/type.ts";
 import { vaultType } from "./vault/type.ts";
 
@@ -10,4 +13,7 @@ export const PROVIDER_TYPES: Readonly<Record<string, ProviderType>> = {
   vault: vaultType,
   "aws-secrets": awsSecretsType,
   "aws-ssm": awsSsmType,
+  azure: azureType,
+  gcp: gcpType,
+  infisical: infisicalType,
 };

@@ -1,0 +1,10 @@
+import { ObsError } from "../../../platform/errors.ts";
+import type { ProviderType } from "../../provider.ts";
+
+export const gcpType: ProviderType = {
+  settings: () => ({}),
+  remote: true,
+  secretFields: [],
+  credentialVariables: [],
+  create: () => Promise.reject(new ObsError("provider_unsupported", "this build has no gcp provider")),
+};
