@@ -4,13 +4,18 @@ import { OwnKeys } from "../config/validate/own-keys.ts";
 import { hotReloadSettings } from "../config/watch/settings.ts";
 import { text } from "../platform/settings.ts";
 import { runSettings } from "../run/settings.ts";
+import { coordinationSettings } from "../secrets/coordination/settings.ts";
 import type { ProviderType } from "../secrets/provider.ts";
 import { auditSettings, secretsSettings } from "../secrets/settings.ts";
+import { agentSettings, agentsSettings } from "./identity.ts";
 
 /** Each module defines its own keys. This is the one list of them. */
 export function ownKeys(providerTypes: Readonly<Record<string, ProviderType>>, sourceTypes: SourceTypes): OwnKeys {
   return new OwnKeys({
     secrets: () => secretsSettings(providerTypes),
+    agent: agentSettings,
+    agents: agentsSettings,
+    coordination: coordinationSettings,
     audit: auditSettings,
     sources: () => sourcesSettings(sourceTypes),
     run: runSettings,

@@ -33,7 +33,8 @@ export function declaredProviders(control: Control): Map<string, DeclaredProvide
       throwAll(errors);
       return { ...value?.providers?.[name] };
     };
-    declared.set(name, { type, place: node.origin, resolve });
+    const plain = [...childrenOf(node)].flatMap(([key, child]) => (child.kind === "scalar" ? [[key, child.text]] : []));
+    declared.set(name, { type, place: node.origin, plain: Object.fromEntries(plain), resolve });
   }
   return declared;
 }

@@ -11,17 +11,22 @@ import type { OwnKeys } from "../config/validate/own-keys.ts";
 import { type ObsError, throwAll } from "../platform/errors.ts";
 import type { Logger } from "../platform/log.ts";
 import { once } from "../platform/once.ts";
+import type { Identity } from "../secrets/access/settings.ts";
 import type { AuditLog } from "../secrets/audit/log.ts";
+import type { Coordinator } from "../secrets/coordination/coordinator.ts";
 import type { SecretManager } from "../secrets/manager.ts";
 import type { ProviderType } from "../secrets/provider.ts";
 import { PROVIDER_TYPES } from "../secrets/providers/registry.ts";
-import type { AuditSettings, SecretsSettings } from "../secrets/settings.ts";
+import type { AuditSettings } from "../secrets/settings.ts";
 import { Control } from "./control.ts";
+import { chooseIdentity } from "./identity.ts";
 import { ownKeys } from "./own-keys.ts";
-import { declaredProviders, providerErrors } from "./providers.ts";
+import { providerErrors } from "./providers.ts";
 
 export interface SessionOptions extends Pick<LoadOptions, "cwd" | "variables" | "sets" | "overrides" | "confined"> {
   readonly environment?: string | undefined;
+  /** `false` sets the default identity aside. */
+  readonly agent?: string | false | undefined;
   readonly offline?: boolean | undefined;
   readonly log: Logger;
   /** Beside the built-in ones. */
@@ -38,6 +43,7 @@ export class Services {
   readonly #sourceTypes: SourceTypes;
   readonly #ownKeys: OwnKeys;
   #manager: SecretManager | undefined;
+  #coordinator: Coordinator | undefined;
   #sources: SourceSet | undefined;
 
   constructor(options: SessionOptions) {
@@ -52,7 +58,8 @@ export class Services {
 
   /** The local layers as they are now. */
   readLocal(): Promise<LocalConfig> {
-    return loadLocal({ ...this.options, root: this.root, environment: this.environment, ownKeys: this.#ownKeys });
+    const { options, root, environment } = this;
+    return loadLocal({ ...options, agent: options.agent || undefined, root, environment, ownKeys: this.#ownKeys });
   }
 
   /** From the first reading of the local layers. It may hold errors. */
@@ -87,22 +94,19 @@ export class Services {
     return audit;
   });
 
+  /** Undefined for the OS user. */
+  readonly identity = once(
+    async (): Promise<Identity | undefined> => chooseIdentity(await this.control(), this.options),
+  );
+
   readonly secrets = once(async (): Promise<SecretManager> => {
-    const [control, audit] = [await this.control(), await this.audit()];
-    const { SecretManager } = await import("../secrets/manager.ts");
-    const { variables, log, offline = false } = this.options;
-    this.#manager = new SecretManager({
-      settings: control.settings<SecretsSettings>("secrets"),
-      providers: declaredProviders(control),
-      types: this.providerTypes,
-      root: this.root,
-      environment: this.environment,
-      variables,
-      offline,
-      audit,
-      log,
-    });
+    this.#manager = await (await import("./secrets.ts")).createManager(this);
     return this.#manager;
+  });
+
+  readonly coordinator = once(async (): Promise<Coordinator> => {
+    this.#coordinator = await (await import("./coordination.ts")).createCoordinator(this);
+    return this.#coordinator;
   });
 
   /** Undefined if none is declared. */
@@ -125,11 +129,12 @@ export class Services {
 
   /** So that a reload reads each secret again. */
   forgetSecrets(): void {
-    void this.#manager?.close();
+    this.#manager?.forget();
   }
 
   async close(): Promise<void> {
     await this.#sources?.close();
+    await this.#coordinator?.close();
     await this.#manager?.close();
   }
 }

@@ -1,7 +1,11 @@
 import { AUDIT_COMMANDS } from "./audit/specs.ts";
 import type { CommandSpec, FlagSpec } from "./command.ts";
 import { CONFIG_COMMANDS } from "./config/specs.ts";
+import { DOCTOR_COMMANDS } from "./doctor/specs.ts";
+import { ENCRYPT_COMMANDS } from "./encrypt/specs.ts";
+import { PULL_COMMANDS } from "./pull/specs.ts";
 import { RECIPIENTS_COMMANDS } from "./recipients/specs.ts";
+import { ROTATION_COMMANDS } from "./rotation/specs.ts";
 import { RUN_COMMANDS } from "./run/specs.ts";
 import { SECRETS_COMMANDS } from "./secrets/specs.ts";
 
@@ -28,14 +32,20 @@ export const COMMANDS: readonly CommandSpec[] = [
   ...RUN_COMMANDS,
   ...CONFIG_COMMANDS,
   ...SECRETS_COMMANDS,
+  ...ROTATION_COMMANDS,
+  ...PULL_COMMANDS,
+  ...ENCRYPT_COMMANDS,
   ...RECIPIENTS_COMMANDS,
   ...AUDIT_COMMANDS,
+  ...DOCTOR_COMMANDS,
 ];
 
 export const GLOBAL_FLAGS: readonly FlagSpec[] = [
   { name: "directory", short: "C", value: "DIR", help: "Act as if started in DIR" },
   { name: "env", short: "e", value: "NAME", help: "The environment (default: $OBSIDIAN_ENV, else development)" },
   { name: "set", value: "KEY=VALUE", help: "Override a config value; repeatable" },
+  { name: "agent", value: "ID", help: "Act as this agent (default: $OBSIDIAN_AGENT, else agent.id)" },
+  { name: "no-agent", help: "Act as yourself, not as the project's default agent" },
   { name: "offline", help: "Use no network" },
   { name: "json", help: "Print results and errors as JSON" },
   { name: "quiet", short: "q", help: "Print no warnings or notes" },

@@ -31,6 +31,7 @@ export function createInvocation({ args, command, flags }: CommandLine, inherite
           log,
           environment: values("env").at(-1),
           sets: values("set"),
+          agent: flags.has("no-agent") ? false : values("agent").at(-1),
           offline: flags.has("offline"),
           ...options,
         }),

@@ -1,8 +1,8 @@
 /** A function that does its work at the first call, and gives that result ever after. */
-export function once<T>(work: () => T): () => T {
+export function once<T, Args extends unknown[] = []>(work: (...args: Args) => T): (...args: Args) => T {
   let done: { readonly result: T } | undefined;
-  return () => {
-    done ??= { result: work() };
+  return (...args) => {
+    done ??= { result: work(...args) };
     return done.result;
   };
 }

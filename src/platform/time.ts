@@ -1,3 +1,14 @@
 export function sleep(milliseconds: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, milliseconds));
 }
+
+const LONGEST_DELAY_MS = 2 ** 31 - 1;
+
+/** A timer that keeps no process alive. One set for more than 24 days fires after those, so `work` checks the time. */
+export function backgroundTimer(delayMs: number, work: () => void): ReturnType<typeof setTimeout> {
+  const timer = setTimeout(work, Math.min(Math.max(delayMs, 0), LONGEST_DELAY_MS));
+  // Older versions of Deno give a number.
+  if (typeof timer === "object") timer.unref();
+  else (globalThis as { Deno?: { unrefTimer(id: number): void } }).Deno?.unrefTimer(timer);
+  return timer;
+}

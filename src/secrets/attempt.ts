@@ -2,17 +2,20 @@ import { ObsError, toObsError } from "../platform/errors.ts";
 import type { AuditEntry, AuditResult } from "./audit/record.ts";
 import type { Reference } from "./reference.ts";
 
-export type Action = "read" | "write" | "delete" | "exists" | "list";
+export type Action = "read" | "write" | "delete" | "exists" | "list" | "rotate" | "encrypt" | "inspect";
 
 /** One use of a provider, from its start to its audit entry. */
 export class Attempt {
   readonly #started = performance.now();
   readonly #subject: Omit<AuditEntry, "result">;
   cached = false;
+  /** The one that answered, which after a failover is not the route's own. */
+  provider: string;
 
   constructor(action: Action, reference: Reference, provider: string, more: { environment: string; agent?: string }) {
     const { path, field, query } = reference;
     this.#subject = { action, path, field, version: query.get("version"), provider, ...more };
+    this.provider = provider;
   }
 
   /** Never rejects: a failure is the outcome's value. */
@@ -20,7 +23,8 @@ export class Attempt {
     const value = await work().catch(toObsError);
     const error = value instanceof ObsError ? value : undefined;
     const duration_ms = Math.round(performance.now() - this.#started);
-    const entry = { ...this.#subject, result: resultOf(error), error: error?.code, cached: this.cached, duration_ms };
+    const { provider, cached } = this;
+    const entry = { ...this.#subject, provider, result: resultOf(error), error: error?.code, cached, duration_ms };
     return { value, entry };
   }
 }
@@ -36,6 +40,8 @@ function resultOf(error: ObsError | undefined): AuditResult {
       return "success";
     case "secret_not_found":
       return "not_found";
+    case "access_denied":
+    case "rate_limited":
     case "provider_denied":
     case "store_not_recipient":
       return "denied";

@@ -3,12 +3,6 @@ import type { Logger } from "../platform/log.ts";
 import { Limiter } from "./limiter.ts";
 import type { Locator, Provider, StoredSecret } from "./provider.ts";
 
-export interface Fetched {
-  readonly secret: StoredSecret;
-  /** An earlier read had already asked the provider for it. */
-  readonly cached: boolean;
-}
-
 interface QueuedRead {
   readonly locator: Locator;
   resolve(secret: StoredSecret): void;
@@ -17,36 +11,28 @@ interface QueuedRead {
 
 const MOST_CONCURRENT_READS = 64;
 
-/** An open provider, with what every provider gets: its `prefix`, shared and batched reads, and a bound on them. */
+/** An open provider, with what every provider gets: its `prefix`, batched reads, and a bound on them. */
 export class Connection {
   readonly #name: string;
   readonly #provider: Provider;
   readonly #prefix: string;
   readonly #log: Logger;
   readonly #limiter = new Limiter(MOST_CONCURRENT_READS);
-  readonly #reads = new Map<string, Promise<StoredSecret>>();
   #queue: QueuedRead[] = [];
 
   constructor(name: string, provider: Provider, prefix: string, log: Logger) {
     this.#name = name;
     this.#provider = provider;
-    // `team` means the folder `team/`, while `team-` and `TEAM_` already end in a separator.
-    this.#prefix = /[\p{L}\p{N}]$/u.test(prefix) ? `${prefix}/` : prefix;
+    this.#prefix = prefix;
     this.#log = log;
   }
 
-  async read({ path, query }: Locator): Promise<Fetched> {
-    const key = JSON.stringify([path, ...[...query].sort()]);
-    const earlier = this.#reads.get(key);
-    if (earlier) return { secret: await earlier, cached: true };
-    const read = this.#enqueue({ path: this.#prefix + path, query });
-    this.#reads.set(key, read);
-    try {
-      return { secret: await read, cached: false };
-    } catch (error) {
-      this.#reads.delete(key);
-      throw error;
-    }
+  read({ path, query }: Locator): Promise<StoredSecret> {
+    return this.#enqueue({ path: this.#prefix + path, query });
+  }
+
+  revision(): string | undefined {
+    return this.#provider.revision?.();
   }
 
   async list(start: string): Promise<string[]> {
@@ -64,8 +50,8 @@ export class Connection {
     const provider = this.#provider;
     if (!provider.write) throw this.#readOnly();
     const write = provider.write.bind(provider, this.#prefix + path, value);
-    if (field === undefined) return this.#change(this.#limiter.run(write));
-    if (provider.writeField) return this.#change(provider.writeField(this.#prefix + path, field, value));
+    if (field === undefined) return this.#wait(this.#limiter.run(write));
+    if (provider.writeField) return this.#wait(provider.writeField(this.#prefix + path, field, value));
     throw new ObsError("provider_unsupported", `the provider ${this.#name} cannot set one field of a secret`, {
       hint: "Set the whole JSON object, without the #field.",
     });
@@ -74,16 +60,33 @@ export class Connection {
   /** All or none where the provider can promise that. Undefined where it cannot. */
   writeMany(values: ReadonlyMap<string, Uint8Array>): Promise<void> | undefined {
     const work = this.#provider.writeMany?.(new Map([...values].map(([path, value]) => [this.#prefix + path, value])));
-    return work && this.#change(work);
+    return work && this.#wait(work);
   }
 
   async remove(path: string): Promise<void> {
     if (!this.#provider.remove) throw this.#readOnly();
-    return this.#change(this.#provider.remove(this.#prefix + path));
+    return this.#wait(this.#provider.remove(this.#prefix + path));
+  }
+
+  async changedAt(path: string): Promise<Date | undefined> {
+    return (
+      this.#provider.changedAt &&
+      this.#wait(this.#limiter.run(async () => this.#provider.changedAt?.(this.#prefix + path)))
+    );
+  }
+
+  async encrypt(path: string, plaintext: Uint8Array): Promise<string> {
+    if (this.#provider.encrypt) return this.#wait(this.#provider.encrypt(this.#prefix + path, plaintext));
+    throw new ObsError("provider_unsupported", `the provider ${this.#name} cannot encrypt`, {
+      hint: "Route the path to a Vault provider that has `engine: transit`.",
+    });
+  }
+
+  async check(): Promise<void> {
+    if (this.#provider.check) await this.#wait(this.#provider.check());
   }
 
   async close(): Promise<void> {
-    this.#reads.clear();
     await this.#provider.close?.();
   }
 
@@ -112,15 +115,6 @@ export class Connection {
       if (result?.status === "fulfilled") resolve(result.value);
       else reject(result?.reason);
     });
-  }
-
-  async #change(work: Promise<void>): Promise<void> {
-    try {
-      await this.#wait(work);
-    } finally {
-      // Even a change that reports failure may have been applied.
-      this.#reads.clear();
-    }
   }
 
   #wait<T>(work: Promise<T>): Promise<T> {

@@ -1,60 +1,110 @@
-import { flattenErrors, ObsError, throwAll, toObsError } from "../platform/errors.ts";
-import { LIMITS, limitExceeded } from "../platform/limits.ts";
+import { ObsError, throwAll, toObsError } from "../platform/errors.ts";
 import { once } from "../platform/once.ts";
-import { matchesPattern } from "../platform/patterns.ts";
 import type { ReadSecrets } from "../platform/secret-reader.ts";
+import { Guard } from "./access/guard.ts";
+import type { Identity } from "./access/settings.ts";
+import { announce } from "./announce.ts";
 import { type Action, Attempt, type Outcome } from "./attempt.ts";
-import type { AuditLog } from "./audit/log.ts";
+import type { AuditEntry, AuditLog } from "./audit/log.ts";
+import { type BackendOptions, Backends, type Observer, type ReadOptions } from "./backends.ts";
 import type { Connection } from "./connection.ts";
-import { selectFields, selectValue } from "./fields.ts";
-import { type PoolOptions, ProviderPool } from "./pool.ts";
+import type { Coordinator } from "./coordination/coordinator.ts";
+import { selectValue } from "./fields.ts";
+import type { HeldLease } from "./lease.ts";
 import type { StoredSecret } from "./provider.ts";
-import { parseReference, pathFault, type Reference } from "./reference.ts";
-import { Router, routedPath, type Search } from "./router.ts";
-import type { SecretsSettings } from "./settings.ts";
+import { parseReference, type Reference, writableReference } from "./reference.ts";
+import { routedPath } from "./router.ts";
+import { checkSecretSize, limitedFields, limitedValue } from "./size.ts";
 
-export type { DeclaredProvider } from "./pool.ts";
-
-export interface ManagerOptions extends PoolOptions {
-  readonly settings: SecretsSettings | undefined;
+export interface ManagerOptions extends BackendOptions {
   readonly audit: AuditLog;
+  /** Without one, the identity is the OS user and nothing is restricted. */
+  readonly identity?: Identity | undefined;
+  coordinator(): Promise<Coordinator>;
+}
+
+/** Who is asking, and how. */
+interface Caller extends ReadOptions {
+  readonly agent?: string | undefined;
+  readonly guard?: Guard | undefined;
 }
 
 type Select<T> = (secret: StoredSecret, reference: Reference) => T;
 
-/** The only way to a provider. Nothing that it learns leaves before the audit record is written. */
+/** The only way to a provider. Rules come first, and nothing that it learns leaves before its audit record is written. */
 export class SecretManager {
-  readonly #router: Router;
-  readonly #pool: ProviderPool;
-  readonly #audit: AuditLog;
-  readonly #environment: string;
+  readonly #options: ManagerOptions;
+  readonly #backends: Backends;
+  readonly #caller: Caller;
 
-  constructor(options: ManagerOptions) {
-    this.#router = new Router(options.settings?.routing);
-    this.#pool = new ProviderPool(options, (provider) => (references) => this.#readMany(references, provider));
-    this.#audit = options.audit;
-    this.#environment = options.environment;
+  constructor(options: ManagerOptions, backends?: Backends, caller?: Caller) {
+    this.#options = options;
+    this.#backends =
+      backends ??
+      new Backends(options, (neededBy) => this.#for({ agent: `obs:provider:${neededBy}`, neededBy }).readMany);
+    this.#caller = caller ?? this.#callerOf(options.identity);
+  }
+
+  /** The agent's ID. Undefined for the OS user. */
+  get agent(): string | undefined {
+    return this.#caller.agent;
+  }
+
+  /** The same providers and cache, under other rules. */
+  as(identity: Identity | undefined): SecretManager {
+    return this.#for(this.#callerOf(identity));
+  }
+
+  /** For obs's own credentials, which no agent's rules cover. They are recorded under `obs:PURPOSE`. */
+  internal(purpose: string): SecretManager {
+    return this.#for({ agent: `obs:${purpose}` });
+  }
+
+  /** Checks the right to rotate. What it gives is for that path alone, and reads with no cache and no failover. */
+  async rotating(path: string): Promise<SecretManager> {
+    const outcome = await this.#attempt("rotate", parseReference(path), async () => {});
+    if (outcome.value instanceof ObsError) await this.#release([outcome]);
+    return this.#for({ agent: this.agent, fresh: true });
   }
 
   /** Rejects only when the audit log cannot be written. */
-  readonly readMany: ReadSecrets = (references) => this.#readMany(references);
+  readonly readMany: ReadSecrets = async (texts) => {
+    const results = new Map<string, Uint8Array | ObsError>();
+    const references = new Map<string, Reference>();
+    for (const text of texts) {
+      try {
+        references.set(text, parseReference(text));
+      } catch (error) {
+        // A malformed reference names no secret, so there is no access to record.
+        results.set(text, toObsError(error));
+      }
+    }
+    const outcomes = await this.#readAll([...references.values()], limitedValue);
+    await this.#record(outcomes.map(({ entry }) => entry));
+    const names = [...references.keys()];
+    for (const [index, { value }] of outcomes.entries()) results.set(names[index] ?? "", value);
+    return results;
+  };
 
-  async get(reference: string): Promise<Uint8Array> {
-    return this.#release(await this.#read("read", parseReference(reference), limitedValue));
+  get(reference: string): Promise<Uint8Array> {
+    return this.#readOne(reference, limitedValue);
   }
 
   /** A Vault secret's keys, or the fields of a JSON object. */
-  async fields(reference: string): Promise<Map<string, Uint8Array>> {
-    return this.#release(await this.#read("read", parseReference(reference), limitedFields));
+  fields(reference: string): Promise<Map<string, Uint8Array>> {
+    return this.#readOne(reference, limitedFields);
   }
 
   /** False only for "not found". A denial or an outage is an error. */
-  async exists(reference: string): Promise<boolean> {
-    const { value, entry } = await this.#read("exists", parseReference(reference), (secret, parsed) => {
-      if (parsed.field !== undefined) selectValue(secret, parsed);
+  async exists(text: string): Promise<boolean> {
+    const reference = parseReference(text);
+    const { value, entry } = await this.#attempt("exists", reference, async (attempt) => {
+      const secret = await this.#backends.read(reference, attempt, this.#caller);
+      if (reference.field !== undefined) selectValue(secret, reference);
       return true;
     });
-    return this.#release({ entry, value: entry.result === "not_found" ? false : value });
+    const [found = false] = await this.#release([{ entry, value: entry.result === "not_found" ? false : value }]);
+    return found;
   }
 
   async set(text: string, value: Uint8Array): Promise<void> {
@@ -73,29 +123,26 @@ export class SecretManager {
           hint: "Set the field on its own.",
         });
       }
-      const route = this.#router.route(reference.path);
-      return { reference, value, provider: route.provider, path: routedPath(route, reference.path) };
+      return { reference, value, ...this.#locate(reference) };
     });
-    await this.#audit.checkWritable();
+    // A batch leaves as one, so a single refusal must stop it beforehand.
+    const refused = writes.filter(({ reference }) => this.#caller.guard?.refusal("write", reference.path));
+    await this.#release(
+      await Promise.all(refused.map(({ reference }) => this.#attempt("write", reference, async () => {}))),
+    );
+    await this.#options.audit.checkWritable();
     for (const [provider, share] of Map.groupBy(writes, (write) => write.provider)) {
       const batch = new Map(share.map(({ path, value }) => [path, value]));
-      const open = once(async () => {
-        const connection = await this.#open(provider);
-        return { connection, together: connection.writeMany(batch) };
-      });
+      const together = once((connection: Connection) => connection.writeMany(batch));
       const attempts = share.map(({ reference, path, value }) =>
-        this.#attempt("write", reference, provider).run(async () => {
-          const { connection, together } = await open();
-          await (together ?? connection.write(path, undefined, value));
-        }),
+        this.#attempt("write", reference, () =>
+          this.#backends.change(
+            provider,
+            (connection) => together(connection) ?? connection.write(path, undefined, value),
+          ),
+        ),
       );
-      const outcomes = await Promise.all(attempts);
-      await this.#audit.append(outcomes.map(({ entry }) => entry)).catch((error) => {
-        if (!outcomes.some(({ entry }) => entry.result === "success")) throw error;
-        const { code, message, hint } = toObsError(error);
-        throw new ObsError(code, `secrets were changed, but without a record: ${message}`, { hint });
-      });
-      throwAll(outcomes.flatMap(({ value }) => (value instanceof ObsError ? [value] : [])));
+      await this.#releaseChanges(await Promise.all(attempts), "secrets were");
     }
   }
 
@@ -105,43 +152,109 @@ export class SecretManager {
 
   /** The sorted paths that match. If a provider fails, so does the listing: a part must not pass for the whole. */
   async list(pattern = "*"): Promise<string[]> {
-    const outcomes = await Promise.all(this.#router.searches(pattern).map((search) => this.#search(search, pattern)));
-    await this.#audit.append(outcomes.map(({ entry }) => entry));
-    throwAll(outcomes.flatMap(({ value }) => (value instanceof ObsError ? [value] : [])));
-    return [...new Set(outcomes.flatMap(({ value }) => (value instanceof ObsError ? [] : value)))].sort();
+    const { guard } = this.#caller;
+    const refusal = guard?.listingRefusal(pattern);
+    const subject = { path: pattern, query: new Map(), field: undefined };
+    const attempts = this.#backends.router.searches(pattern).map((search) => {
+      const attempt = this.#begin("list", subject, search.route.provider);
+      return attempt.run(() => (refusal ? Promise.reject(refusal) : this.#backends.list(search, pattern, attempt)));
+    });
+    const found = new Set((await this.#release(await Promise.all(attempts))).flat());
+    return [...found].filter((path) => !guard?.refusal("list", path)).sort();
+  }
+
+  /** Gives the reference that decrypts to `plaintext`. */
+  async encrypt(text: string, plaintext: Uint8Array): Promise<string> {
+    const reference = writableReference(text, "delete");
+    checkSecretSize(reference.path, plaintext.length);
+    const outcome = await this.#attempt("encrypt", reference, async () => {
+      const { provider, path } = this.#locate(reference);
+      return this.#backends.use(provider, (connection) => connection.encrypt(path, plaintext));
+    });
+    const [query] = await this.#release([outcome]);
+    return `${reference.path}?${query}`;
+  }
+
+  /** When the value was written, if its provider records that. */
+  async changedAt(text: string): Promise<Date | undefined> {
+    const reference = parseReference(text);
+    const outcome = await this.#attempt("inspect", reference, async () => {
+      const { provider, path } = this.#locate(reference);
+      return this.#backends.use(provider, (connection) => connection.changedAt(path));
+    });
+    return (await this.#release([outcome]))[0];
+  }
+
+  /** The provider that a path is routed to. */
+  providerOf(path: string): string {
+    return this.#backends.router.route(path).provider;
+  }
+
+  /** The same text for all the paths that reach one stored secret. */
+  addressOf(path: string): string {
+    return this.#backends.aliases.address(path);
+  }
+
+  /** Those that are declared or routed to. */
+  providers(): string[] {
+    const routed = this.#backends.router.routes.flatMap(({ provider, failover }) => [provider, ...failover]);
+    return [...new Set([...this.#options.providers.keys(), ...routed])];
+  }
+
+  /** Reaches a provider and logs in, without reading a secret. */
+  check(provider: string): Promise<void> {
+    return this.#backends.use(provider, (connection) => connection.check());
+  }
+
+  leases(): readonly HeldLease[] {
+    return this.#backends.leases();
+  }
+
+  observe(observer: Observer): void {
+    this.#backends.observer = observer;
+  }
+
+  /** So that each secret is read again. A leased one stays until it nears its end. */
+  forget(): void {
+    this.#backends.forget();
   }
 
   close(): Promise<void> {
-    return this.#pool.close();
+    return this.#backends.close();
   }
 
-  async #readMany(references: readonly string[], neededBy?: string): Promise<Map<string, Uint8Array | ObsError>> {
-    const results = new Map<string, Uint8Array | ObsError>();
-    const reads = [...new Set(references)].map(async (text) => {
-      try {
-        const { value, entry } = await this.#read("read", parseReference(text), limitedValue, neededBy);
-        results.set(text, value);
-        return [entry];
-      } catch (error) {
-        // A malformed reference names no secret, so there is no access to record.
-        results.set(text, toObsError(error));
-        return [];
-      }
-    });
-    await this.#audit.append((await Promise.all(reads)).flat());
-    return results;
+  #for(caller: Caller): SecretManager {
+    return new SecretManager(this.#options, this.#backends, caller);
   }
 
-  #read<T>(action: Action, reference: Reference, select: Select<T>, neededBy?: string): Promise<Outcome<T>> {
-    const route = this.#router.route(reference.path);
-    const attempt = this.#attempt(action, reference, route.provider, neededBy);
-    return attempt.run(async () => {
-      const path = routedPath(route, reference.path);
-      const connection = await this.#open(route.provider, neededBy);
-      const { secret, cached } = await connection.read({ path, query: reference.query });
-      attempt.cached = cached;
-      return select(secret, reference);
+  #callerOf(identity: Identity | undefined): Caller {
+    if (!identity) return {};
+    return { agent: identity.id, guard: new Guard(identity, this.#backends.aliases, this.#options.coordinator) };
+  }
+
+  #locate({ path }: Reference): { provider: string; path: string } {
+    const route = this.#backends.router.route(path);
+    return { provider: route.provider, path: routedPath(route, path) };
+  }
+
+  async #readOne<T>(text: string, select: Select<T>): Promise<T> {
+    return (await this.#release(await this.#readAll([parseReference(text)], select)))[0] as T;
+  }
+
+  #readAll<T>(references: readonly Reference[], select: Select<T>): Promise<Outcome<T>[]> {
+    const { guard } = this.#caller;
+    const admit = once(() => {
+      const paths = new Set(references.map(({ path }) => path));
+      return guard?.admit([...paths].filter((path) => !guard.refusal("read", path)).length);
     });
+    return Promise.all(
+      references.map((reference) =>
+        this.#attempt("read", reference, async (attempt) => {
+          await admit();
+          return select(await this.#backends.read(reference, attempt, this.#caller), reference);
+        }),
+      ),
+    );
   }
 
   async #change(
@@ -150,88 +263,48 @@ export class SecretManager {
     apply: (connection: Connection, path: string) => Promise<void>,
   ): Promise<void> {
     // The record must say how the change ended, so it comes second. Whether it can be written is known first.
-    await this.#audit.checkWritable();
-    const route = this.#router.route(reference.path);
-    const outcome = await this.#attempt(action, reference, route.provider).run(async () => {
-      const path = routedPath(route, reference.path);
-      await apply(await this.#open(route.provider), path);
+    await this.#options.audit.checkWritable();
+    const outcome = await this.#attempt(action, reference, async () => {
+      const { provider, path } = this.#locate(reference);
+      await this.#backends.change(provider, (connection) => apply(connection, path));
     });
-    try {
-      await this.#release(outcome);
-    } catch (error) {
-      if (outcome.entry.result !== "success") throw error;
+    await this.#releaseChanges([outcome], `${reference.path} was`);
+  }
+
+  /** Does the work only if the rules allow it. */
+  #attempt<T>(action: Action, reference: Reference, work: (attempt: Attempt) => Promise<T>): Promise<Outcome<T>> {
+    const attempt = this.#begin(action, reference, this.providerOf(reference.path));
+    const refusal = this.#caller.guard?.refusal(action, reference.path);
+    return attempt.run(() => (refusal ? Promise.reject(refusal) : work(attempt)));
+  }
+
+  #begin(action: Action, reference: Reference, provider: string): Attempt {
+    return new Attempt(action, reference, provider, { environment: this.#options.environment, agent: this.agent });
+  }
+
+  async #record(entries: readonly AuditEntry[]): Promise<void> {
+    const { audit, emit } = this.#options;
+    await audit.append(entries);
+    if (emit) for (const entry of entries) announce(entry, emit);
+  }
+
+  async #release<T>(outcomes: readonly Outcome<T>[]): Promise<T[]> {
+    await this.#record(outcomes.map(({ entry }) => entry));
+    return valuesOf(outcomes);
+  }
+
+  async #releaseChanges(outcomes: readonly Outcome<void>[], subject: string): Promise<void> {
+    await this.#record(outcomes.map(({ entry }) => entry)).catch((error) => {
+      if (!outcomes.some(({ entry }) => entry.result === "success")) throw error;
       const { code, message, hint } = toObsError(error);
-      throw new ObsError(code, `${reference.path} was changed, but without a record: ${message}`, { hint });
-    }
-  }
-
-  #search({ route, prefix }: Search, pattern: string): Promise<Outcome<string[]>> {
-    return this.#attempt("list", { path: pattern, query: new Map(), field: undefined }, route.provider).run(
-      async () => {
-        // A pattern must not climb out of the provider's prefix either.
-        if (prefix !== "" && pathFault(`${prefix}x`)) return [];
-        const found = await (await this.#open(route.provider)).list(prefix);
-        return found
-          .map((path) => route.stripped + path)
-          .filter((path) => matchesPattern(pattern, path) && this.#router.route(path) === route && !pathFault(path));
-      },
-    );
-  }
-
-  async #open(provider: string, neededBy?: string): Promise<Connection> {
-    try {
-      return await this.#pool.open(provider, neededBy);
-    } catch (error) {
-      throw asLoginFailure(toObsError(error), provider);
-    }
-  }
-
-  #attempt(action: Action, reference: Reference, provider: string, neededBy?: string): Attempt {
-    const agent = neededBy === undefined ? undefined : `obs:provider:${neededBy}`;
-    return new Attempt(action, reference, provider, { environment: this.#environment, agent });
-  }
-
-  async #release<T>({ value, entry }: Outcome<T>): Promise<T> {
-    await this.#audit.append([entry]);
-    if (value instanceof ObsError) throw value;
-    return value;
+      throw new ObsError(code, `${subject} changed, but without a record: ${message}`, { hint });
+    });
+    valuesOf(outcomes);
   }
 }
 
-/** A missing credential must not read as "not found" for the secret behind it, or that secret's default would apply. */
-function asLoginFailure(error: ObsError, provider: string): ObsError {
-  const missing = flattenErrors(error).find(({ code }) => code === "secret_not_found");
-  if (!missing) return error;
-  const message = `a credential of the provider ${provider} is missing: ${missing.message}`;
-  return new ObsError("provider_login_failed", message, missing);
-}
-
-/** Checks a reference for a change, which applies to the newest version and, for `delete`, to the whole secret. */
-export function writableReference(text: string, action: "write" | "delete"): Reference {
-  const reference = parseReference(text);
-  const { path, query, field } = reference;
-  const part = query.size > 0 ? "version" : action === "delete" && field !== undefined ? "field" : undefined;
-  if (!part) return reference;
-  throw new ObsError("secret_path_invalid", `cannot ${action} one ${part} of ${path}`, {
-    hint: `Give the path alone to ${action} the whole secret.`,
-  });
-}
-
-export function checkSecretSize(path: string, bytes: number): void {
-  if (bytes <= LIMITS.secretBytes) return;
-  throw limitExceeded(`the size of the secret ${path}`, "1 MiB", {
-    hint: "Keep large data in an encrypted file, and its key in the secret.",
-  });
-}
-
-function limitedValue(secret: StoredSecret, reference: Reference): Uint8Array {
-  const value = selectValue(secret, reference);
-  checkSecretSize(reference.path, value.length);
-  return value;
-}
-
-function limitedFields(secret: StoredSecret, reference: Reference): Map<string, Uint8Array> {
-  const fields = selectFields(secret, reference);
-  for (const value of fields.values()) checkSecretSize(reference.path, value.length);
-  return fields;
+/** Throws the failures together. */
+function valuesOf<T>(outcomes: readonly Outcome<T>[]): T[] {
+  throwAll(outcomes.flatMap(({ value }) => (value instanceof ObsError ? [value] : [])));
+  return outcomes.map(({ value }) => value as T);
 }

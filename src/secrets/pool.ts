@@ -2,8 +2,9 @@ import type { Variables } from "../platform/environment.ts";
 import { ObsError, type Place, toObsError } from "../platform/errors.ts";
 import type { Logger } from "../platform/log.ts";
 import type { ReadSecrets } from "../platform/secret-reader.ts";
+import type { Placement } from "./access/aliases.ts";
 import { Connection } from "./connection.ts";
-import type { ProviderType } from "./provider.ts";
+import type { Provider, ProviderType } from "./provider.ts";
 import { unknownProvider } from "./router.ts";
 import type { ProviderSettings } from "./settings.ts";
 
@@ -11,6 +12,8 @@ import type { ProviderSettings } from "./settings.ts";
 export interface DeclaredProvider {
   readonly type: string;
   readonly place?: Place | undefined;
+  /** Its settings but for `auth`, as far as they resolve. Access rules need them before it is opened. */
+  readonly plain?: Readonly<Record<string, unknown>> | undefined;
   /** Its validated settings. `read` serves the `${secret:}` references in its credentials. */
   resolve(read: ReadSecrets): Promise<Record<string, unknown>>;
 }
@@ -22,6 +25,8 @@ export interface PoolOptions {
   readonly environment: string;
   readonly variables: Variables;
   readonly offline: boolean;
+  /** Stands in for a remote provider under `offline`. It is asked for paths without the provider's prefix. */
+  offlineCopy?(provider: string): Promise<Provider | undefined>;
   readonly log: Logger;
 }
 
@@ -32,6 +37,7 @@ export class ProviderPool {
   readonly #options: PoolOptions;
   readonly #credentialReader: (provider: string) => ReadSecrets;
   readonly #connections = new Map<string, Promise<Connection>>();
+  readonly #placements = new Map<string, Placement>();
   /** For each provider, those that its credentials come from. */
   readonly #needs = new Map<string, Set<string>>();
 
@@ -53,6 +59,25 @@ export class ProviderPool {
     return connection;
   }
 
+  /** So that the next use opens it afresh. */
+  discard(name: string, opened: Promise<Connection>): void {
+    if (this.#connections.get(name) !== opened) return;
+    this.#connections.delete(name);
+    opened.then((connection) => connection.close()).catch(() => {});
+  }
+
+  placement(name: string): Placement {
+    let placement = this.#placements.get(name);
+    if (!placement) {
+      const { type = name, plain = {} } = this.#options.providers.get(name) ?? {};
+      const { prefix = "", timeout_ms: _timeout, type: _type, ...location } = plain;
+      const store = JSON.stringify([type, ...Object.entries(location).sort()]);
+      placement = { store, prefix: asPrefix(String(prefix)), fold: this.#typeOf(name)?.fold };
+      this.#placements.set(name, placement);
+    }
+    return placement;
+  }
+
   async close(): Promise<void> {
     const opened = await Promise.allSettled(this.#connections.values());
     this.#connections.clear();
@@ -65,18 +90,25 @@ export class ProviderPool {
   async #connect(name: string): Promise<Connection> {
     const { providers, types, root, environment, variables, offline, log } = this.#options;
     const declared = providers.get(name);
-    const typeName = declared?.type ?? name;
-    const type = Object.hasOwn(types, typeName) ? types[typeName] : undefined;
+    const type = this.#typeOf(name);
     if (!type) throw unknownProvider(name, [...providers.keys(), ...Object.keys(types)]);
     if (offline && type.remote) {
+      const copy = await this.#options.offlineCopy?.(name);
+      if (copy) return new Connection(name, copy, "", log);
       throw new ObsError("offline", `the provider ${name} needs the network, which --offline rules out`, {
-        hint: "Run without --offline.",
+        hint: "Run without --offline, or save a copy beforehand with obs secrets pull.",
       });
     }
     const settings = (await declared?.resolve(this.#credentialReader(name))) ?? {};
     const { prefix = "", timeout_ms: timeoutMs = DEFAULT_TIMEOUT_MS } = settings as Partial<ProviderSettings>;
     const provider = await type.create(settings, { name, root, environment, variables, timeoutMs, log });
-    return new Connection(name, provider, prefix, log);
+    return new Connection(name, provider, asPrefix(prefix), log);
+  }
+
+  #typeOf(name: string): ProviderType | undefined {
+    const { providers, types } = this.#options;
+    const type = providers.get(name)?.type ?? name;
+    return Object.hasOwn(types, type) ? types[type] : undefined;
   }
 
   /** Two providers may be opening at once, each waiting for the other, so a call stack would not show the cycle. */
@@ -100,4 +132,9 @@ export class ProviderPool {
     }
     return undefined;
   }
+}
+
+/** `team` means the folder `team/`, while `team-` and `TEAM_` already end in a separator. */
+function asPrefix(setting: string): string {
+  return /[\p{L}\p{N}]$/u.test(setting) ? `${setting}/` : setting;
 }

@@ -46,6 +46,8 @@ export interface Provider {
   remove?(path: string): Promise<void>;
   /** When the current value was written, if the service records that. It need not read the value. */
   changedAt?(path: string): Promise<Date | undefined>;
+  /** For a store that is cheap to look at: text that differs after any change, so that the cache is never stale. */
+  revision?(): string;
   /** Gives a reference's query that decrypts to `plaintext`. */
   encrypt?(path: string, plaintext: Uint8Array): Promise<string>;
   /** Reaches the service and logs in, without reading a secret. */

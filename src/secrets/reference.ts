@@ -62,3 +62,14 @@ function splitAt(text: string, separator: string): [string, string | undefined] 
 function malformed(path: string, fault: string, hint = FORMS): ObsError {
   return new ObsError("secret_path_invalid", `the reference to ${path} ${fault}`, { hint });
 }
+
+/** Checks a reference for a change, which applies to the newest version and, for `delete`, to the whole secret. */
+export function writableReference(text: string, action: "write" | "delete"): Reference {
+  const reference = parseReference(text);
+  const { path, query, field } = reference;
+  const part = query.size > 0 ? "version" : action === "delete" && field !== undefined ? "field" : undefined;
+  if (!part) return reference;
+  throw new ObsError("secret_path_invalid", `cannot ${action} one ${part} of ${path}`, {
+    hint: `Give the path alone to ${action} the whole secret.`,
+  });
+}

@@ -7,6 +7,8 @@ import type { RoutingSettings } from "./settings.ts";
 export interface Route {
   readonly pattern: string;
   readonly provider: string;
+  /** Tried in order for reads, when `provider` is down. */
+  readonly failover: readonly string[];
   /** The start of a path that the provider does not see. */
   readonly stripped: string;
 }
@@ -21,16 +23,20 @@ export interface Search {
 const DEFAULT_PROVIDER = "local";
 
 export class Router {
+  /** In the order they are tried, the fallback last. */
+  readonly routes: readonly Route[];
   readonly #rules: readonly Route[];
   readonly #fallback: Route;
 
   constructor({ rules = [], fallback = DEFAULT_PROVIDER }: RoutingSettings = {}) {
-    this.#rules = rules.map(({ pattern, provider, strip_prefix }) => ({
+    this.#rules = rules.map(({ pattern, provider, failover = [], strip_prefix }) => ({
       pattern,
       provider,
+      failover,
       stripped: strip_prefix ? strippedPart(pattern) : "",
     }));
-    this.#fallback = { pattern: "*", provider: fallback, stripped: "" };
+    this.#fallback = { pattern: "*", provider: fallback, failover: [], stripped: "" };
+    this.routes = [...this.#rules, this.#fallback];
   }
 
   route(path: string): Route {
@@ -41,7 +47,7 @@ export class Router {
   searches(pattern: string): Search[] {
     const wanted = literalPrefix(pattern);
     if (wanted === pattern) return [searchOf(this.route(pattern), pattern)];
-    const routes = [...this.#rules, this.#fallback];
+    const { routes } = this;
     return routes.flatMap((route, index) => {
       const offered = literalPrefix(route.pattern);
       const [shorter, start] = offered.length < wanted.length ? [offered, wanted] : [wanted, offered];

@@ -1,10 +1,14 @@
 import * as v from "valibot";
 import { text, wholeNumber } from "../platform/settings.ts";
+import { type CacheSettings, cacheSettings } from "./cache/settings.ts";
+import { type OfflineSettings, offlineSettings } from "./offline/settings.ts";
 import type { ProviderType } from "./provider.ts";
+import { type RotationSettings, rotationSettings } from "./rotation/settings.ts";
 
 export interface RoutingRule {
   readonly pattern: string;
   readonly provider: string;
+  readonly failover?: readonly string[] | undefined;
   readonly strip_prefix?: boolean | undefined;
 }
 
@@ -23,6 +27,9 @@ export interface ProviderSettings {
 export interface SecretsSettings {
   readonly providers?: Readonly<Record<string, ProviderSettings>> | undefined;
   readonly routing?: RoutingSettings | undefined;
+  readonly cache?: CacheSettings | undefined;
+  readonly rotation?: RotationSettings | undefined;
+  readonly offline?: OfflineSettings | undefined;
 }
 
 export interface AuditSettings {
@@ -39,10 +46,18 @@ export function secretsSettings(types: Readonly<Record<string, ProviderType>>): 
       ...type.settings(),
     }),
   );
-  const rule = v.strictObject({ pattern: text(), provider: text(), strip_prefix: v.optional(v.boolean()) });
+  const rule = v.strictObject({
+    pattern: text(),
+    provider: text(),
+    failover: v.optional(v.array(text())),
+    strip_prefix: v.optional(v.boolean()),
+  });
   return v.strictObject({
     providers: v.optional(v.record(v.string(), v.variant("type", providers))),
     routing: v.optional(v.strictObject({ rules: v.optional(v.array(rule)), fallback: v.optional(text()) })),
+    cache: v.optional(cacheSettings()),
+    rotation: v.optional(rotationSettings()),
+    offline: v.optional(offlineSettings()),
   });
 }
 

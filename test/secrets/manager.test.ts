@@ -42,6 +42,7 @@ function setUp({ provider = {}, credentials = {}, rules = [], offline = false, a
     environment: "development",
     variables: {},
     offline,
+    coordinator: () => Promise.reject(),
     audit: new AuditLog({ path: auditPath, variables: app.env, log: SILENT }),
     log: SILENT,
   });

@@ -7,7 +7,6 @@ export const AUDIT_COMMANDS: readonly CommandSpec[] = [
     summary: "Print audit records, oldest first",
     example: "obs audit show --path 'database/*' --since 24h",
     flags: [
-      { name: "agent", value: "PATTERN", help: "Only this agent or user" },
       { name: "path", value: "PATTERN", help: "Only these secret paths or config keys" },
       { name: "action", value: "PATTERN", help: "Only this action, such as read or write" },
       { name: "provider", value: "PATTERN", help: "Only this provider" },

@@ -3,7 +3,7 @@ import { ObsError } from "../../platform/errors.ts";
 import { LIMITS } from "../../platform/limits.ts";
 import { isTerminal, print, STDIN } from "../../platform/stdio.ts";
 import { printable } from "../../platform/text.ts";
-import { writableReference } from "../../secrets/manager.ts";
+import { writableReference } from "../../secrets/reference.ts";
 import type { Invocation } from "../command.ts";
 import { readStdin, withoutFinalNewline } from "./stdin.ts";
 

@@ -1,5 +1,5 @@
 import { ObsError } from "../../../platform/errors.ts";
-import { readIfPresent } from "../../../platform/files.ts";
+import { readIfPresent, statIfPresent } from "../../../platform/files.ts";
 import type { Locator, Provider, StoredSecret } from "../../provider.ts";
 import { parseStore } from "./format.ts";
 import { Keyring } from "./keyring.ts";
@@ -47,6 +47,10 @@ export function createLocal(context: StoreContext): Provider {
     async readMany(locators) {
       const current = snapshot();
       return Promise.allSettled(locators.map((locator) => readFrom(current, locator)));
+    },
+    revision() {
+      const stats = statIfPresent(storePath(context));
+      return `${stats?.ino} ${stats?.size} ${stats?.mtimeMs} ${stats?.ctimeMs}`;
     },
     list: async (prefix) => [...(snapshot()?.store.secrets.keys() ?? [])].filter((path) => path.startsWith(prefix)),
     write: async (path, value) => (await import("./write.ts")).writeSecrets(context, new Map([[path, value]])),

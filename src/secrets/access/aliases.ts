@@ -1,0 +1,83 @@
+import { literalPrefix, matchesPattern } from "../../platform/patterns.ts";
+import type { Route, Router } from "../router.ts";
+
+/** Where a provider keeps a path. It is known without opening the provider. */
+export interface Placement {
+  /** The same text for providers that differ only in their name, prefix or login. */
+  readonly store: string;
+  readonly prefix: string;
+  readonly fold?: ((path: string) => string) | undefined;
+}
+
+/** A way to one stored secret. Where the provider folds names, `path` is folded and stands for all its spellings. */
+interface Alias {
+  readonly path: string;
+  readonly fold: ((path: string) => string) | undefined;
+}
+
+/** Holds patterns to the stored secret that a path reaches, rather than to its spelling. */
+export class Aliases {
+  readonly #router: Router;
+  readonly #placement: (provider: string) => Placement;
+
+  constructor(router: Router, placement: (provider: string) => Placement) {
+    this.#router = router;
+    this.#placement = placement;
+  }
+
+  /** For a denial: whether a pattern might name a secret that `path` can reach, after a failover too. */
+  mightName(patterns: readonly string[], path: string): boolean {
+    if (patterns.length === 0) return false;
+    if (patterns.some((pattern) => matchesPattern(pattern, path))) return true;
+    const route = this.#router.route(path);
+    return providersOf(route)
+      .flatMap((provider) => this.#aliasesOf(route, provider, path))
+      .some(({ path, fold = same }) => patterns.some((pattern) => matchesPattern(fold(pattern), path)));
+  }
+
+  /** For a permission: whether a pattern surely names the secret at `path`, shown by a spelling that reaches it. */
+  names(patterns: readonly string[], path: string): boolean {
+    if (patterns.some((pattern) => matchesPattern(pattern, path))) return true;
+    const route = this.#router.route(path);
+    const address = this.address(path);
+    return this.#aliasesOf(route, route.provider, path).some((alias) =>
+      patterns.some((pattern) => {
+        const fold = alias.fold ?? same;
+        if (!matchesPattern(fold(pattern), alias.path)) return false;
+        const start = literalPrefix(pattern);
+        return this.address(start + alias.path.slice(fold(start).length)) === address;
+      }),
+    );
+  }
+
+  /** The same text for all the paths that reach one stored secret. */
+  address(path: string): string {
+    const route = this.#router.route(path);
+    const { store, prefix, fold = same } = this.#placement(route.provider);
+    return JSON.stringify([store, fold(prefix + path.slice(route.stripped.length))]);
+  }
+
+  #aliasesOf(taken: Route, provider: string, path: string): Alias[] {
+    const { store, prefix, fold } = this.#placement(provider);
+    const folded = fold ?? same;
+    const stored = folded(prefix + path.slice(taken.stripped.length));
+    return this.#router.routes.flatMap((route) =>
+      providersOf(route).flatMap((name) => {
+        const other = this.#placement(name);
+        const start = folded(other.prefix);
+        if (other.store !== store || !stored.startsWith(start)) return [];
+        const alias = folded(route.stripped) + stored.slice(start.length);
+        const isRouted = fold ? matchesPattern(fold(route.pattern), alias) : this.#router.route(alias) === route;
+        return isRouted ? [{ path: alias, fold }] : [];
+      }),
+    );
+  }
+}
+
+function providersOf({ provider, failover }: Route): string[] {
+  return [provider, ...failover];
+}
+
+function same(path: string): string {
+  return path;
+}

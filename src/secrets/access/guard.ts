@@ -1,0 +1,70 @@
+import { ObsError } from "../../platform/errors.ts";
+import { literalPrefix, matchesPattern } from "../../platform/patterns.ts";
+import type { Coordinator } from "../coordination/coordinator.ts";
+import type { Aliases } from "./aliases.ts";
+import type { Identity } from "./settings.ts";
+
+export class RateLimited extends ObsError {
+  readonly retryAfterMs: number;
+
+  constructor(message: string, hint: string, retryAfterMs: number) {
+    super("rate_limited", message, { hint });
+    this.retryAfterMs = retryAfterMs;
+  }
+}
+
+/** One agent's rules. Deny beats allow, and what is not allowed is denied. */
+export class Guard {
+  readonly #identity: Identity;
+  readonly #aliases: Aliases;
+  readonly #coordinator: () => Promise<Coordinator>;
+
+  constructor(identity: Identity, aliases: Aliases, coordinator: () => Promise<Coordinator>) {
+    this.#identity = identity;
+    this.#aliases = aliases;
+    this.#coordinator = coordinator;
+  }
+
+  /** Why the agent may not do this. Undefined if it may. */
+  refusal(action: string, path: string): ObsError | undefined {
+    const { rules } = this.#identity;
+    const needs = ["write", "delete", "rotate"].includes(action) ? "writable_paths" : "allowed_paths";
+    if (this.#aliases.mightName(rules.denied_paths ?? [], path)) {
+      return this.#denial(action, path, "It is among the agent's denied_paths, which beat every permission.");
+    }
+    if (this.#aliases.names(rules[needs] ?? [], path)) return undefined;
+    return this.#denial(action, path, `If the agent needs it, add it to the agent's ${needs}.`);
+  }
+
+  /** Refuses a pattern under which the agent can see nothing. Other listings are filtered. */
+  listingRefusal(pattern: string): ObsError | undefined {
+    if (!pattern.includes("*")) return this.refusal("list", pattern);
+    const { allowed_paths = [], denied_paths = [] } = this.#identity.rules;
+    const start = literalPrefix(pattern);
+    const overlaps = (allowed: string): boolean =>
+      allowed.startsWith(start) || (allowed.includes("*") && start.startsWith(literalPrefix(allowed)));
+    const covers = (denied: string): boolean => denied.endsWith("*") && matchesPattern(denied, start);
+    if (start === "" || (allowed_paths.some(overlaps) && !denied_paths.some(covers))) return undefined;
+    return this.#denial("list", pattern, "Its allowed_paths and denied_paths leave it nothing there.");
+  }
+
+  /** Counts reads against `max_access_rate`: all of them, or none. */
+  async admit(count: number): Promise<void> {
+    const { id, rules } = this.#identity;
+    const rate = rules.max_access_rate;
+    if (rate === undefined || count === 0) return;
+    const admission = await (await this.#coordinator()).admit(`agent:${id}`, count, rate);
+    if (admission.granted) return;
+    const { retryAfterMs } = admission;
+    const hint =
+      count > rate
+        ? `It asked for ${count} at once. Raise its max_access_rate, or read fewer.`
+        : `Try again in ${Math.ceil(retryAfterMs / 1000)} s, or raise its max_access_rate.`;
+    throw new RateLimited(`the agent ${id} may read ${rate} secrets a minute`, hint, retryAfterMs);
+  }
+
+  #denial(action: string, path: string, hint: string): ObsError {
+    const verb = action === "exists" ? "look up" : action;
+    return new ObsError("access_denied", `the agent ${this.#identity.id} may not ${verb} ${path}`, { hint });
+  }
+}

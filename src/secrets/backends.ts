@@ -1,0 +1,160 @@
+import { flattenErrors, ObsError, toObsError } from "../platform/errors.ts";
+import type { Emit } from "../platform/events.ts";
+import type { Logger } from "../platform/log.ts";
+import { matchesPattern } from "../platform/patterns.ts";
+import type { ReadSecrets } from "../platform/secret-reader.ts";
+import { Aliases } from "./access/aliases.ts";
+import type { Attempt } from "./attempt.ts";
+import { SecretCache } from "./cache/cache.ts";
+import type { Connection } from "./connection.ts";
+import type { HeldLease } from "./lease.ts";
+import { type PoolOptions, ProviderPool } from "./pool.ts";
+import type { Locator, StoredSecret } from "./provider.ts";
+import { pathFault, type Reference } from "./reference.ts";
+import { type Route, Router, routedPath, type Search } from "./router.ts";
+import type { SecretsSettings } from "./settings.ts";
+
+export interface BackendOptions extends PoolOptions {
+  readonly settings: SecretsSettings | undefined;
+  readonly emit?: Emit | undefined;
+}
+
+export interface ReadOptions {
+  /** The provider whose credentials are being read. */
+  readonly neededBy?: string | undefined;
+  /** Ask the route's own provider: no cache and no failover. */
+  readonly fresh?: boolean | undefined;
+}
+
+/** Told what callers were given, by the route's provider and the path that it is asked for. */
+export interface Observer {
+  read(provider: string, locator: Locator, secret: StoredSecret): void;
+  listed(provider: string, prefix: string, paths: readonly string[]): void;
+}
+
+/** The cache, the router and the providers, which all identities share. Only the manager may use them. */
+export class Backends {
+  readonly router: Router;
+  readonly aliases: Aliases;
+  readonly pool: ProviderPool;
+  observer: Observer | undefined;
+  readonly #cache: SecretCache;
+  readonly #emit: Emit | undefined;
+  readonly #log: Logger;
+  readonly #failingOver = new Set<string>();
+  #leases: HeldLease[] = [];
+
+  constructor(options: BackendOptions, credentialReader: (provider: string) => ReadSecrets) {
+    this.router = new Router(options.settings?.routing);
+    this.pool = new ProviderPool(options, credentialReader);
+    this.aliases = new Aliases(this.router, (provider) => this.pool.placement(provider));
+    this.#cache = new SecretCache(options.settings?.cache);
+    this.#emit = options.emit;
+    this.#log = options.log;
+  }
+
+  async read(reference: Reference, attempt: Attempt, { neededBy, fresh }: ReadOptions): Promise<StoredSecret> {
+    const { path, query } = reference;
+    const route = this.router.route(path);
+    const locator = { path: routedPath(route, path), query };
+    if (fresh) return this.use(route.provider, (connection) => connection.read(locator));
+    const secret = await this.#withFailover(route, attempt, neededBy, async (connection, provider) => {
+      const fetched = await this.#cache.read({
+        name: JSON.stringify([provider, locator.path, ...[...query].sort()]),
+        revision: connection.revision(),
+        fetch: async () => this.#hold(path, provider, await connection.read(locator)),
+        expired: () => this.#emit?.("secret:expired", { key: path, provider, expiredAt: new Date().toISOString() }),
+      });
+      attempt.cached = fetched.cached;
+      return fetched.secret;
+    });
+    if (neededBy === undefined) this.observer?.read(route.provider, locator, secret);
+    return secret;
+  }
+
+  async list({ route, prefix }: Search, pattern: string, attempt: Attempt): Promise<string[]> {
+    // A pattern must not climb out of the provider's prefix either.
+    if (prefix !== "" && pathFault(`${prefix}x`)) return [];
+    const found = await this.#withFailover(route, attempt, undefined, (connection) => connection.list(prefix));
+    this.observer?.listed(route.provider, prefix, found);
+    return found
+      .map((path) => route.stripped + path)
+      .filter((path) => matchesPattern(pattern, path) && this.router.route(path) === route && !pathFault(path));
+  }
+
+  /** Even a change that reports failure may have been applied, and another provider may share the store. */
+  change<T>(provider: string, apply: (connection: Connection) => Promise<T>): Promise<T> {
+    return this.use(provider, apply).finally(() => this.#cache.clear());
+  }
+
+  async use<T>(provider: string, work: (connection: Connection) => Promise<T>, neededBy?: string): Promise<T> {
+    const opening = this.pool.open(provider, neededBy);
+    const connection = await opening.catch((error) => Promise.reject(asLoginFailure(toObsError(error), provider)));
+    try {
+      return await work(connection);
+    } catch (error) {
+      // Its credential may have been replaced since it was resolved.
+      if (error instanceof ObsError && error.code === "provider_login_failed") this.pool.discard(provider, opening);
+      throw error;
+    }
+  }
+
+  /** Those that reads have made, and that have not run out. */
+  leases(): readonly HeldLease[] {
+    this.#leases = this.#leases.filter(({ lease }) => lease.expiresAt > Date.now());
+    return [...this.#leases];
+  }
+
+  forget(): void {
+    this.#cache.clear();
+  }
+
+  close(): Promise<void> {
+    this.#cache.close();
+    return this.pool.close();
+  }
+
+  #hold(path: string, provider: string, secret: StoredSecret): StoredSecret {
+    if (secret.lease) this.#leases = [...this.leases(), { path, provider, lease: secret.lease }];
+    return secret;
+  }
+
+  async #withFailover<T>(
+    { provider: first, failover }: Route,
+    attempt: Attempt,
+    neededBy: string | undefined,
+    work: (connection: Connection, provider: string) => Promise<T>,
+  ): Promise<T> {
+    let outage: ObsError | undefined;
+    for (const provider of [first, ...failover]) {
+      attempt.provider = provider;
+      try {
+        const result = await this.use(provider, (connection) => work(connection, provider), neededBy);
+        if (outage) this.#noteFailover(first, provider, outage);
+        else this.#failingOver.delete(first);
+        return result;
+      } catch (error) {
+        if (!(error instanceof ObsError)) throw error;
+        // The first provider may well have what a stand-in lacks, so a default must not apply.
+        if (outage && error.code === "secret_not_found") continue;
+        if (error.code !== "provider_unavailable") throw error;
+        outage ??= error;
+      }
+    }
+    attempt.provider = first;
+    throw outage;
+  }
+
+  #noteFailover(first: string, used: string, outage: ObsError): void {
+    if (!this.#failingOver.has(first)) this.#log.warn(`using ${used} in place of ${first}: ${outage.message}`);
+    this.#failingOver.add(first);
+  }
+}
+
+/** A missing credential must not read as "not found" for the secret behind it, or that secret's default would apply. */
+function asLoginFailure(error: ObsError, provider: string): ObsError {
+  const missing = flattenErrors(error).find(({ code }) => code === "secret_not_found");
+  if (!missing) return error;
+  const message = `a credential of the provider ${provider} is missing: ${missing.message}`;
+  return new ObsError("provider_login_failed", message, missing);
+}

@@ -1,0 +1,36 @@
+import { createCipheriv, createDecipheriv, createSecretKey, hkdfSync, type KeyObject, randomBytes } from "node:crypto";
+import type { StoredSecret } from "../provider.ts";
+
+const NONCE_BYTES = 12;
+const TAG_BYTES = 16;
+
+/** Encrypts values under a key that exists only in this process. Each is bound to the name of its entry. */
+export class Sealer {
+  readonly #key: KeyObject;
+
+  constructor() {
+    this.#key = createSecretKey(Buffer.from(hkdfSync("sha256", randomBytes(32), randomBytes(16), "obs cache", 32)));
+  }
+
+  seal(name: string, secret: StoredSecret): StoredSecret {
+    return mapValues(secret, (plain) => {
+      const nonce = randomBytes(NONCE_BYTES);
+      const cipher = createCipheriv("aes-256-gcm", this.#key, nonce).setAAD(Buffer.from(name));
+      return Buffer.concat([nonce, cipher.update(plain), cipher.final(), cipher.getAuthTag()]);
+    });
+  }
+
+  open(name: string, secret: StoredSecret): StoredSecret {
+    return mapValues(secret, (sealed) => {
+      const decipher = createDecipheriv("aes-256-gcm", this.#key, sealed.subarray(0, NONCE_BYTES));
+      decipher.setAAD(Buffer.from(name)).setAuthTag(sealed.subarray(-TAG_BYTES));
+      return Buffer.concat([decipher.update(sealed.subarray(NONCE_BYTES, -TAG_BYTES)), decipher.final()]);
+    });
+  }
+}
+
+function mapValues(secret: StoredSecret, change: (value: Uint8Array) => Uint8Array): StoredSecret {
+  const { lease } = secret;
+  if ("value" in secret) return { value: change(secret.value), lease };
+  return { fields: new Map([...secret.fields].map(([field, value]) => [field, change(value)])), lease };
+}

@@ -1,0 +1,14 @@
+import type { Lease } from "./provider.ts";
+
+export interface HeldLease {
+  readonly path: string;
+  readonly provider: string;
+  readonly lease: Lease;
+}
+
+const LAST_SHARE_OF_TERM = 0.2;
+
+/** From this time on, in milliseconds since 1970, a read makes a new secret in place of this one. */
+export function replacedFrom({ expiresAt, termMs }: Lease): number {
+  return expiresAt - termMs * LAST_SHARE_OF_TERM;
+}
