@@ -3,6 +3,7 @@ import { ObsError } from "../../../platform/errors.ts";
 import type { ProviderContext } from "../../provider.ts";
 import { identityToken } from "../identity-token.ts";
 import { awsCode, outageOf, type SdkError, within } from "./failure.ts";
+import { profileExists } from "./profiles.ts";
 import type { AwsAuth } from "./settings.ts";
 import { networkConfig } from "./transport.ts";
 
@@ -98,19 +99,28 @@ async function fromChain(
     // Without a logger the SDK prints its warnings itself.
     logger: { debug: quiet, info: quiet, warn: quiet, error: quiet },
   };
-  // The chain would pass over a misspelt profile, and go on as the machine's role.
-  return auth.profile ? fromIni(init)() : fromNodeProviderChain(init)();
+  // The SDK's chain would pass over a misspelt profile or a failed credential_process, and go on as the machine's role.
+  try {
+    return await fromIni(init)();
+  } catch (error) {
+    const { profile } = init;
+    const holdsNone = (error as SdkError).message?.includes(`using profile: [${profile ?? "default"}]`);
+    if (auth.profile || !holdsNone || (profile && !profileExists(profile, context.variables))) throw error;
+    return fromNodeProviderChain(init)();
+  }
 }
 
 function loginError(error: unknown, auth: AwsAuth | undefined, context: ProviderContext): ObsError {
   if (error instanceof ObsError) return error;
   const outage = outageOf(error, `the AWS login of the provider ${context.name}`);
   if (outage) return outage;
-  const [cause, hint] = explain(error, auth, profileOf(auth, context));
+  const [cause, hint] = explain(error, auth, context);
   return new ObsError("provider_login_failed", `the provider ${context.name} cannot log in to AWS: ${cause}`, { hint });
 }
 
-function explain(error: unknown, auth: AwsAuth | undefined, profile: string | undefined): [string, string] {
+function explain(error: unknown, auth: AwsAuth | undefined, context: ProviderContext): [string, string] {
+  const profile = profileOf(auth, context);
+  const tokenFile = context.variables.AWS_WEB_IDENTITY_TOKEN_FILE;
   const code = awsCode(error);
   const message = (error as SdkError | undefined)?.message ?? "";
   const flag = profile ? ` --profile ${profile}` : "";
@@ -121,6 +131,15 @@ function explain(error: unknown, auth: AwsAuth | undefined, profile: string | un
       `STS refused ${role} (${code})`,
       `Check that the role exists, that its trust policy admits ${caller}, and that the credential has not expired.`,
     ];
+  }
+  if (/^Command failed|credential_process/.test(message)) {
+    return [
+      `the credential_process of the profile ${profile ?? "default"} failed`,
+      "Run that command yourself to see why. obs does not show its output, which may hold a key.",
+    ];
+  }
+  if (tokenFile && message.includes(`open '${tokenFile}'`)) {
+    return [`${tokenFile} cannot be read`, "Check AWS_WEB_IDENTITY_TOKEN_FILE, and that the token is mounted there."];
   }
   if (/\bSSO\b/i.test(message)) return ["its SSO session is missing or has expired", `Run \`aws sso login${flag}\`.`];
   return [

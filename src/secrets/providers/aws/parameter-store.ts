@@ -41,10 +41,10 @@ export class ParameterStore implements Provider {
     this.#service = new AwsService(KIND, settings, context);
   }
 
-  async read(locator: Locator, deadline = this.#service.deadline()): Promise<StoredSecret> {
+  async read(locator: Locator, deadline = this.#service.deadline(), afterBatch = false): Promise<StoredSecret> {
     const version = versionOf(locator, VERSION, VERSION_HINT);
     const name = parameterName(locator.path) + (version === undefined ? "" : `:${version}`);
-    return this.#secretOf(await this.#get(name, true, deadline));
+    return this.#secretOf(await this.#get(name, true, deadline, afterBatch));
   }
 
   readMany(locators: readonly Locator[]): Promise<PromiseSettledResult<StoredSecret>[]> {
@@ -53,7 +53,7 @@ export class ParameterStore implements Provider {
       size: BATCH_SIZE,
       nameOf: parameterName,
       readBatch: (names) => this.#readBatch(names, deadline),
-      readOne: (locator) => this.read(locator, deadline),
+      readOne: (locator, afterBatch) => this.read(locator, deadline, afterBatch),
     });
   }
 
@@ -107,19 +107,34 @@ export class ParameterStore implements Provider {
     if (reply) this.#service.expect(reply.Parameters);
   }
 
-  /** It uses the action of a batch where it can, so that one permission covers any number of secrets. */
-  async #get(name: string, WithDecryption: boolean, deadline: number): Promise<Parameter> {
+  /**
+   * A policy may allow either action. The batch's comes first, so that one permission covers any number of secrets,
+   * unless a batch has just been refused.
+   */
+  async #get(name: string, WithDecryption: boolean, deadline: number, afterBatch = false): Promise<Parameter> {
     const call = { action: "GetParameters", name, deadline };
-    const asked = this.#service.send(call, (client, options) =>
-      client.send(new GetParametersCommand({ Names: [name], WithDecryption }), options),
-    );
-    const reply = await unless("provider_denied", asked);
-    if (reply?.InvalidParameters?.length) throw this.#service.refusal("ParameterNotFound", "", call);
-    if (reply) return this.#service.expect(reply.Parameters?.[0]);
-    const single = await this.#service.send({ ...call, action: "GetParameter" }, (client, options) =>
-      client.send(new GetParameterCommand({ Name: name, WithDecryption }), options),
-    );
-    return this.#service.expect(single.Parameter);
+    const single = (): Promise<Parameter | undefined> =>
+      unless(
+        "provider_denied",
+        this.#service
+          .send({ ...call, action: "GetParameter" }, (client, options) =>
+            client.send(new GetParameterCommand({ Name: name, WithDecryption }), options),
+          )
+          .then((reply) => this.#service.expect(reply.Parameter)),
+      );
+    const early = afterBatch ? await single() : undefined;
+    if (early) return early;
+    try {
+      const reply = await this.#service.send(call, (client, options) =>
+        client.send(new GetParametersCommand({ Names: [name], WithDecryption }), options),
+      );
+      if (reply.InvalidParameters?.length) throw this.#service.refusal("ParameterNotFound", "", call);
+      return this.#service.expect(reply.Parameters?.[0]);
+    } catch (error) {
+      const late = !afterBatch && hasCode(error, "provider_denied") ? await single() : undefined;
+      if (late) return late;
+      throw error;
+    }
   }
 
   async #readBatch(Names: string[], deadline: number): Promise<Map<string, StoredSecret | ObsError>> {

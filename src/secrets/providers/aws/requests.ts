@@ -9,7 +9,8 @@ export interface Batching {
   /** Throws for a path that the service cannot have. */
   nameOf(path: string): string;
   readBatch: ReadBatch;
-  readOne(locator: Locator): Promise<StoredSecret>;
+  /** `afterBatch` says that a batch was tried first, and did not give this secret. */
+  readOne(locator: Locator, afterBatch?: boolean): Promise<StoredSecret>;
 }
 
 /** Batches name exactly the secrets that were asked for. A read of a given version goes alone. */
@@ -37,7 +38,7 @@ export function readInBatches(
     });
     const found = (await batch.result).get(name);
     if (found instanceof ObsError) throw found;
-    return found ?? readOne(locator);
+    return found ?? readOne(locator, true);
   };
   return Promise.allSettled(locators.map(read));
 }

@@ -1,0 +1,3 @@
+import { motoHarness } from "./moto-harness.ts";
+
+export const harness = motoHarness("aws-secrets");
