@@ -188,6 +188,6 @@ function output({ status, stdout, stderr }: Result) {
 /** The code of an error, which must come with a next step and no data. */
 function failure({ status, stdout, stderr }: Result) {
   expect({ failed: status !== 0, stdout }).toEqual({ failed: true, stdout: "" });
-  expect(stderr).toMatch(/HINTRE/);
-  return /CODERE/.exec(stderr)?.[1];
+  expect(stderr).toMatch(/error\[\w+\]: .+\n( {2}at .+\n)* {2}(?!at )\S/);
+  return /error\[(\w+)\]/.exec(stderr)?.[1];
 }

@@ -1,3 +1,5 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
 import type { Env } from "../project.ts";
 
 /** A provider's entry in the config, and the variables that it needs. */
@@ -20,6 +22,14 @@ export type Harness = {
   /** Rows of scripts/programs/table.ts. */
   programs: string[];
   readOnly?: boolean;
+  /** For a read-only provider: the variables under which it holds these secrets. */
+  holding?(secrets: Record<string, string>): Env;
   /** The backend holds no secret at first. */
   start(): Promise<Backend>;
 };
+
+/** Undefined for a type that has no file here. */
+export async function harnessOf(type: string): Promise<Harness | undefined> {
+  const file = join(import.meta.dirname, `${type}.ts`);
+  return existsSync(file) ? (await import(file)).harness : undefined;
+}
