@@ -1,5 +1,6 @@
 import { afterAll, beforeAll } from "bun:test";
 import { startVault } from "../../scripts/test-servers.ts";
+import { vaultType } from "../../src/secrets/providers/vault/type.ts";
 import { type Env, project } from "./project.ts";
 
 /** Paths and their capabilities. */
@@ -83,6 +84,13 @@ export class TestVault {
     const made = project(`secrets: ${JSON.stringify(secrets)}\n${config}`);
     Object.assign(made.env, { VAULT_ADDR: this.address, VAULT_TOKEN: this.token }, env);
     return made;
+  }
+
+  /** The provider itself, as root, for what only a long-lived process or a lease's holder can see. */
+  provider(settings: object = {}, env: Env = {}) {
+    const variables = { VAULT_ADDR: this.address, VAULT_TOKEN: this.token, ...env };
+    const context: any = { name: "vault", environment: "development", variables, timeoutMs: 20_000, log: console };
+    return vaultType.create(settings, context);
   }
 }
 

@@ -1,7 +1,7 @@
 import { ObsError } from "../../../platform/errors.ts";
 import { HttpClient } from "../../../platform/http/client.ts";
 import { HttpFailure } from "../../../platform/http/failure.ts";
-import { isRecord, parseExactJson, toJson } from "../../../platform/json.ts";
+import { isRecord, jsonText, parseExactJson, toJson } from "../../../platform/json.ts";
 import { exactText } from "../../../platform/text.ts";
 import type { ProviderContext } from "../../provider.ts";
 import type { Connection } from "./connection.ts";
@@ -13,6 +13,8 @@ export interface VaultRequest {
   readonly query?: Readonly<Record<string, string>>;
   readonly body?: Readonly<Record<string, unknown>>;
   readonly token?: string;
+  /** Safe to send twice. By default only a GET is. */
+  readonly idempotent?: boolean;
   /** For an endpoint that only the root namespace has. */
   readonly outsideNamespace?: boolean;
   readonly deadline: number;
@@ -49,7 +51,7 @@ export class VaultClient {
   }
 
   async send(request: VaultRequest): Promise<VaultReply> {
-    const { path, method, query, body, token, deadline } = request;
+    const { path, method, query, body, token, deadline, idempotent = (method ?? "GET") === "GET" } = request;
     const { base, namespace } = this.#connection;
     const headers: Record<string, string> = { "x-vault-request": "true" };
     if (token) headers["x-vault-token"] = token;
@@ -61,12 +63,13 @@ export class VaultClient {
         method,
         headers,
         body: body && toJson(body),
+        idempotent,
         deadline,
         trustsRedirect: path === "sys/leader" ? undefined : (target) => this.#isActiveNode(target, deadline),
       });
       return this.#interpret(reply.status, reply.body);
     } catch (error) {
-      throw error instanceof HttpFailure ? this.#unreachable(error, method ?? "GET") : error;
+      throw error instanceof HttpFailure ? this.#unreachable(error, idempotent) : error;
     }
   }
 
@@ -111,9 +114,9 @@ export class VaultClient {
     return new ObsError("provider_unavailable", `${this.label} ${state}`, { hint });
   }
 
-  #unreachable({ kind, message, hint }: HttpFailure, method: string): ObsError {
+  #unreachable({ kind, message, hint }: HttpFailure, idempotent: boolean): ObsError {
     if (kind === "settings") return new ObsError("config_invalid", `cannot ask ${this.label}: ${message}`, { hint });
-    const unsure = method !== "GET" && (kind === "timeout" || kind === "broken");
+    const unsure = !idempotent && (kind === "timeout" || kind === "broken");
     const next = kind === "untrusted" ? "Name its authority's certificate in VAULT_CACERT or ca_cert." : hint;
     return this.#outage(`is unavailable: ${message}`, unsure ? `${next}\nThe request may have taken effect.` : next);
   }
@@ -139,4 +142,9 @@ export function trimSlashes(path: string): string {
 export function recordAt(value: unknown, ...keys: readonly string[]): Record<string, unknown> | undefined {
   const found = keys.reduce((each, key) => (isRecord(each) ? each[key] : undefined), value);
   return isRecord(found) ? found : undefined;
+}
+
+/** A value that is not a string becomes JSON text. */
+export function fieldBytes(fields: Readonly<Record<string, unknown>>): Map<string, Uint8Array> {
+  return new Map(Object.entries(fields).map(([key, value]) => [key, Buffer.from(jsonText(value))]));
 }

@@ -1,3 +1,4 @@
+import { ObsError } from "../../../platform/errors.ts";
 import type { Provider, ProviderContext } from "../../provider.ts";
 import { VaultClient } from "./client.ts";
 import { connectionOf } from "./connection.ts";
@@ -6,8 +7,23 @@ import { loginFor } from "./login.ts";
 import { VaultSession } from "./session.ts";
 import type { VaultSettings } from "./settings.ts";
 
-export function createVault(settings: VaultSettings, context: ProviderContext): Provider {
+export async function createVault(settings: VaultSettings, context: ProviderContext): Promise<Provider> {
+  const { engine = "kv", mount, kv_version: version } = settings;
+  if (engine !== "kv" && version !== undefined) {
+    throw new ObsError("config_invalid", `the provider ${context.name} has a kv_version, but its engine is ${engine}`, {
+      hint: "Remove kv_version.",
+    });
+  }
   const client = new VaultClient(connectionOf(settings, context), context);
   const session = new VaultSession(client, loginFor(settings.auth ?? { type: "token" }, client, context));
-  return new KvEngine(session, settings.mount ?? "secret", settings.kv_version);
+  switch (engine) {
+    case "kv":
+      return new KvEngine(session, mount ?? "secret", version);
+    case "dynamic":
+      return new (await import("./dynamic.ts")).DynamicEngine(session, mount ?? "database");
+    case "pki":
+      return new (await import("./pki.ts")).PkiEngine(session, mount ?? "pki");
+    case "transit":
+      return new (await import("./transit.ts")).TransitEngine(session, mount ?? "transit");
+  }
 }

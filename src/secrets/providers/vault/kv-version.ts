@@ -6,24 +6,17 @@ export type KvVersion = 1 | 2;
 
 const KEY_VALUE_ENGINES = ["kv", "generic", "cubbyhole", "ns_cubbyhole"];
 
-/** Asks as Vault's own CLI does. Any capability under the mount is enough. */
+/** Asks as Vault's own CLI does. */
 export async function detectKvVersion(session: VaultSession, mount: string, deadline: number): Promise<KvVersion> {
   const { label } = session.client;
-  const path = `sys/internal/ui/mounts/${mount}`;
-  const reply = await session.send({ path, deadline });
-  if (reply.status === 403) {
-    throw new ObsError("provider_denied", `${label} has no mount ${mount}/ that this token may use`, {
-      hint: "Check the provider's mount and namespace, and that the token's policy grants something under the mount.",
-    });
-  }
+  const reply = await session.describeMount(mount, deadline);
   // A server from before version 2 of the engine lacks the endpoint.
   if (reply.status === 404) return 1;
-  if (!reply.ok) throw session.refusal(reply, "read", path);
   const found = recordAt(reply.body, "data");
   if (!found) throw session.client.foreign(reply.status);
   if (typeof found.type === "string" && !KEY_VALUE_ENGINES.includes(found.type)) {
     throw new ObsError("provider_rejected", `${mount}/ in ${label} is not a key-value engine`, {
-      hint: "Set the provider's mount to one of type kv in `vault secrets list`.",
+      hint: "Set the provider's mount to one of type kv in `vault secrets list`, or set its engine.",
     });
   }
   if (recordAt(found, "options")?.version !== "2") return 1;

@@ -1,10 +1,9 @@
 import { ObsError } from "../../../platform/errors.ts";
 import { backoffMs } from "../../../platform/http/retry.ts";
-import { jsonText } from "../../../platform/json.ts";
 import { exactText } from "../../../platform/text.ts";
 import { sleep } from "../../../platform/time.ts";
 import type { Locator, Provider, StoredSecret } from "../../provider.ts";
-import { recordAt, trimSlashes, type VaultReply } from "./client.ts";
+import { fieldBytes, recordAt, trimSlashes, type VaultReply } from "./client.ts";
 import { detectKvVersion, type KvVersion } from "./kv-version.ts";
 import type { VaultSession } from "./session.ts";
 
@@ -50,7 +49,7 @@ export class KvEngine implements Provider {
     }
     const entry = this.#entryOf(await (version === 2 && early ? early : get(version)), version, path);
     if (!entry.fields) throw this.#notFound(path, entry, wanted?.version);
-    return { fields: new Map(Object.entries(entry.fields).map(([key, value]) => [key, Buffer.from(jsonText(value))])) };
+    return { fields: fieldBytes(entry.fields) };
   }
 
   async list(prefix: string): Promise<string[]> {
@@ -78,6 +77,32 @@ export class KvEngine implements Provider {
     if (entry && !entry.fields) throw this.#notFound(path, entry);
     const reply = await this.#session.send({ ...target, method: "DELETE" });
     if (!reply.ok) throw this.#session.refusal(reply, "delete", target.path);
+  }
+
+  /** Version 1 records no times. */
+  async changedAt(path: string): Promise<Date | undefined> {
+    const session = this.#session;
+    const deadline = session.client.deadline();
+    if ((await this.#detect(deadline)) === 1) return undefined;
+    const about = await session.send({ path: `${this.#mount}/metadata/${path}`, deadline });
+    const metadata = about.ok ? recordAt(about.body, "data") : undefined;
+    let current = recordAt(metadata, "versions", String(metadata?.current_version));
+    // A read has the time too, for a token that may not see metadata, and shows whether the secret is gone.
+    if (!current || current.destroyed === true || current.deletion_time) {
+      const reply = await session.send({ path: this.#dataPath(2, path), deadline });
+      if (!this.#entryOf(reply, 2, path).fields) return undefined;
+      current = recordAt(reply.body, "data", "metadata");
+    }
+    const time = Date.parse(String(current?.created_time));
+    return Number.isNaN(time) ? undefined : new Date(time);
+  }
+
+  async check(): Promise<void> {
+    await detectKvVersion(this.#session, this.#mount, this.#session.client.deadline());
+  }
+
+  async close(): Promise<void> {
+    this.#session.close();
   }
 
   /** Vault replaces all of a secret's keys at once, so the others are read and written back. */

@@ -4,24 +4,50 @@ import { statIfPresent } from "../../../platform/files.ts";
 import type { ProviderContext } from "../../provider.ts";
 import { recordAt, trimSlashes, type VaultClient } from "./client.ts";
 import { readText } from "./connection.ts";
-import type { VaultAuth } from "./settings.ts";
-
-export interface Grant {
-  readonly token: string;
-  /** Where the token came from, for messages. */
-  readonly origin: string;
-}
+import type { AuthOf, VaultAuth } from "./settings.ts";
+import { type Grant, termOf } from "./token.ts";
 
 export type Login = (deadline: number) => Promise<Grant>;
 
-type AuthOf<Type> = Extract<VaultAuth, { type: Type }>;
+type ExchangedAuth = Exclude<VaultAuth, { type: "token" }>;
 
+interface Credentials {
+  readonly body: Record<string, unknown>;
+  /** For a method that takes it in the path. */
+  readonly username?: string;
+}
+
+const SERVICE_ACCOUNT_TOKEN = "/var/run/secrets/kubernetes.io/serviceaccount/token";
+
+const WHAT_TO_CHECK: Readonly<Record<ExchangedAuth["type"], string>> = {
+  approle: "the credentials are right, and neither expired nor used up",
+  kubernetes:
+    "the role admits this service account, its namespace and the token's audience, that Vault can reach the cluster",
+  jwt: "the token has not expired, that the role admits its issuer, audience and claims",
+  ldap: "the user name and password are right, that Vault can reach the directory",
+  "aws-iam": "the role admits this AWS principal, that auth.serverId and auth.region are what Vault expects",
+};
+
+/** Credentials are gathered anew for each login, since files are rewritten and signatures expire. */
 export function loginFor(auth: VaultAuth, client: VaultClient, context: ProviderContext): Login {
+  if (auth.type === "token") return async () => givenToken(auth, context);
+  return async (deadline) => exchange(client, auth, await credentialsOf(auth, context), deadline);
+}
+
+async function credentialsOf(auth: ExchangedAuth, context: ProviderContext): Promise<Credentials> {
   switch (auth.type) {
-    case "token":
-      return async () => givenToken(auth, context);
     case "approle":
-      return async (deadline) => exchange(client, auth, appRoleCredentials(auth, context), deadline);
+      return { body: appRoleCredentials(auth, context) };
+    case "ldap":
+      return ldapCredentials(auth, context);
+    case "aws-iam":
+      return { body: await (await import("./aws-iam.ts")).signedCallerIdentity(auth, context) };
+    case "kubernetes":
+    case "jwt": {
+      const { identityToken } = await import("../identity-token.ts");
+      const tokenFile = auth.tokenFile ?? (auth.type === "kubernetes" ? SERVICE_ACCOUNT_TOKEN : undefined);
+      return { body: { role: auth.role, jwt: await identityToken({ ...auth, tokenFile }, context) } };
+    }
   }
 }
 
@@ -54,18 +80,39 @@ function appRoleCredentials(auth: AuthOf<"approle">, context: ProviderContext): 
   return { role_id: roleId.trim(), secret_id: secretId?.trim() };
 }
 
+function ldapCredentials(auth: AuthOf<"ldap">, { name, root, variables }: ProviderContext): Credentials {
+  const username = auth.username ?? variables.VAULT_LDAP_USERNAME;
+  // Spaces may be part of a password, so only a file's final newline goes.
+  const inFile = (file: string): string => readText(resolve(root ?? "", file)).replace(/\r?\n$/, "");
+  const password = auth.password ?? (auth.passwordFile ? inFile(auth.passwordFile) : variables.VAULT_LDAP_PASSWORD);
+  if (username && password) return { username, body: { password } };
+  const missing = username ? "password" : "username";
+  throw new ObsError("provider_login_failed", `the provider ${name} has no LDAP ${missing}`, {
+    hint: `Set secrets.providers.${name}.auth.${missing} or VAULT_LDAP_${missing.toUpperCase()}.`,
+  });
+}
+
 /** Trades credentials for a token at an auth method's `login` endpoint. */
 async function exchange(
   client: VaultClient,
-  { type, mount = type }: { readonly type: string; readonly mount?: string | undefined },
-  body: Record<string, unknown>,
+  { type, mount = type === "aws-iam" ? "aws" : type }: ExchangedAuth,
+  { body, username }: Credentials,
   deadline: number,
 ): Promise<Grant> {
   const method = `auth/${trimSlashes(mount)}`;
-  const reply = await client.send({ method: "POST", path: `${method}/login`, body, deadline });
-  const token = recordAt(reply.body, "auth")?.client_token;
-  if (reply.ok && typeof token === "string" && token !== "") return { token, origin: `the ${type} login` };
+  const start = Date.now();
+  const path = `${method}/login${username ? `/${username}` : ""}`;
+  const reply = await client.send({ method: "POST", path, body, deadline });
+  const auth = reply.ok ? recordAt(reply.body, "auth") : undefined;
+  const token = auth?.client_token;
+  if (typeof token === "string" && token !== "")
+    return { token, origin: `the ${type} login`, term: termOf(auth, start) };
+  if (auth?.mfa_requirement) {
+    throw new ObsError("provider_login_failed", `${client.label} wants a second factor for the ${type} login`, {
+      hint: "Log in with `vault login`, and remove the provider's auth so that obs uses that token.",
+    });
+  }
   throw new ObsError("provider_login_failed", `${client.label} refused the ${type} login (status ${reply.status})`, {
-    hint: `Check that the credentials are right, and neither expired nor used up, and that ${method} is enabled in this namespace.`,
+    hint: `Check that ${WHAT_TO_CHECK[type]}, and that ${method} is enabled in this namespace.`,
   });
 }

@@ -4,7 +4,7 @@ import { type VaultEntries, vaultEntries } from "./settings.ts";
 export const vaultType: ProviderType<VaultEntries> = {
   settings: vaultEntries,
   remote: true,
-  secretFields: ["token", "secretId"],
-  credentialVariables: ["VAULT_TOKEN", "VAULT_ROLE_ID", "VAULT_SECRET_ID"],
+  secretFields: ["token", "secretId", "password"],
+  credentialVariables: ["VAULT_TOKEN", "VAULT_ROLE_ID", "VAULT_SECRET_ID", "VAULT_LDAP_PASSWORD"],
   create: async (settings, context) => (await import("./create.ts")).createVault(settings, context),
 };
