@@ -39,9 +39,9 @@ function conformance(type: string, remote: boolean, harness: Harness) {
   let held: Env = {};
   let printed = "";
 
-  function use({ settings, env }: Setup, more: object = {}, value?: string) {
+  function use({ settings, env }: Setup, more: object = {}, value = "", agent?: object) {
     const secrets = { providers: { subject: { type, ...settings, ...more } }, routing: { fallback: "subject" } };
-    app.write({ ".obsidian/config.yaml": JSON.stringify({ secrets, run: { env: { VALUE: value ?? "" } } }) });
+    app.write({ ".obsidian/config.yaml": JSON.stringify({ secrets, agent, run: { env: { VALUE: value } } }) });
     return async (args: string | string[], stdin?: string | Uint8Array) => {
       const words = typeof args === "string" ? args.split(" ") : args;
       const result = await app.obs(["--verbose", ...words], { env: { ...env, ...held }, stdin });
@@ -113,6 +113,16 @@ function conformance(type: string, remote: boolean, harness: Harness) {
     const obs = use(backend.working, {}, "${secret:shared/absent:-one} ${secret:no/such/folder:-two}");
     expect(failure(await obs("secrets get shared/absent"))).toBe("secret_not_found");
     expect(output(await obs(HAND_OVER))).toBe("one two");
+  });
+
+  test("no other spelling reaches a path that an agent is denied", async () => {
+    const agent = { id: "worker", secrets: { allowed_paths: ["*"], denied_paths: ["shared/plain"] } };
+    const obs = use(backend.working, {}, "", agent);
+    expect(output(await obs("secrets get sharedx/other"))).toBe(MARK);
+    const spellings = ["SHARED/Plain", ...["_", "__", "-", "--", "*", "%2F"].map((slash) => `shared${slash}plain`)];
+    for (const result of await Promise.all(spellings.map((path) => obs(`secrets get ${path}`)))) {
+      expect(failure(result)).toMatch(/^(access_denied|secret_not_found|secret_path_invalid)$/);
+    }
   });
 
   if (remote) {

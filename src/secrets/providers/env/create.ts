@@ -1,6 +1,7 @@
 import { variable } from "../../../platform/environment.ts";
 import { ObsError } from "../../../platform/errors.ts";
 import type { Provider, ProviderContext } from "../../provider.ts";
+import { variableName } from "./names.ts";
 
 export function createEnvProvider({ variables }: ProviderContext): Provider {
   return {
@@ -26,8 +27,4 @@ export function createEnvProvider({ variables }: ProviderContext): Provider {
         .map((name) => prefix + name.slice(start.length).toLowerCase());
     },
   };
-}
-
-function variableName(path: string): string {
-  return path.replace(/[^A-Za-z0-9]/gu, "_").toUpperCase();
 }
