@@ -62,9 +62,8 @@ describeWith(["vault", "postgres"], "Vault's engines", () => {
     expect(await database.leases("lost")).toHaveLength(1);
   });
 
-  test.each(["approle", "token"])("dynamic: renewing a lease keeps its %s login alive", async (type) => {
+  test.concurrent.each(["approle", "token"])("dynamic: renewing a lease keeps its %s login alive", async (type) => {
     const rules = database.policy(type);
-    await database.role(type);
     const { roleId, secretId } = await vault.appRole(rules, { token_ttl: 4 });
     const env = {
       VAULT_ROLE_ID: roleId,
@@ -153,6 +152,48 @@ describeWith(["vault", "postgres"], "Vault's engines", () => {
   ])("pki: %s is refused", async (asked, expected) => {
     const app = vault.project({ settings: { engine: "pki" } });
     expect(await app.obs(`secrets get ${asked}#certificate`)).toMatchObject(failure(expected));
+  });
+
+  test("transit: what `secrets encrypt` prints is decrypted in a config file, under the routed path", async () => {
+    const VAULT_TOKEN = await vault.tokenFor({ "transit/encrypt/app": ["update"], "transit/decrypt/app": ["update"] });
+    const secrets = `secrets: ${JSON.stringify({
+      providers: { sealed: { type: "vault", engine: "transit" } },
+      routing: { rules: [{ pattern: "keys/*", provider: "sealed", strip_prefix: true }] },
+    })}`;
+    const app = vault.project({ env: { VAULT_TOKEN } });
+    app.write({ ".obsidian/config.yaml": secrets });
+    const printed = await app.ok("secrets encrypt keys/app", { stdin: "the plain text\r\n" });
+    expect(printed).toMatch(/^keys\/app\?ciphertext=vault:v1:\S+\n$/);
+    await vault.api("POST", "transit/keys/app/rotate", {});
+    app.write({ ".obsidian/config.yaml": `${secrets}\n${runEnv({ A: printed.trim() })}` });
+    expect(await app.ok("run -- printenv A")).toBe("the plain text\n");
+    expect(JSON.stringify(app.auditRecords())).not.toContain("plain text");
+    expect(await app.obs("secrets encrypt keys/other", { stdin: "x" })).toMatchObject(failure("provider_denied"));
+    expect(await app.obs("secrets encrypt local", { stdin: "x" })).toMatchObject(failure("provider_unsupported"));
+  });
+
+  test("transit: --raw keeps any bytes, or none", async () => {
+    const app = vault.project({ settings: { engine: "transit" } });
+    for (const stdin of [Buffer.from(Array.from({ length: 1035 }, (_, n) => n % 256)), Buffer.alloc(0)]) {
+      const { reference } = await app.json("secrets encrypt app --raw --json", { stdin });
+      expect(await app.obs(["secrets", "get", reference])).toMatchObject({ status: 0, bytes: stdin });
+    }
+  });
+
+  test("transit: bad input is refused, and a damaged ciphertext does not count as absent", async () => {
+    const app = vault.project({ settings: { engine: "transit" } });
+    const made = (await app.ok("secrets encrypt app", { stdin: "value" })).trim();
+    for (const [command, code] of [
+      ["encrypt app", "secret_value_invalid"],
+      ["encrypt app#field", "secret_path_invalid"],
+      ["get app", "secret_path_invalid"],
+      [`get ${made.slice(0, -4)}`, "provider_rejected"],
+      [`get ${made.slice(0, -3)}`, "provider_rejected"],
+      [`get ${made.replace("app", "other")}`, "provider_rejected"],
+      [`get ${made.replace("app", "absent")}`, "secret_not_found"],
+    ]) {
+      expect(await app.obs(`secrets ${command}`)).toMatchObject(failure(code!));
+    }
   });
 
   test("check logs in, and finds the engine's mount, without making a secret", async () => {
