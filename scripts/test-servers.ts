@@ -53,7 +53,7 @@ async function startOnce(recipe: ServerRecipe): Promise<Server> {
   const address = `http://127.0.0.1:${port}`;
   const folder = mkdtempSync(join(tmpdir(), "obs-server-"));
   const command = await recipe.command(port, folder);
-  const env = { PATH: process.env.PATH, HOME: folder, DO_NOT_TRACK: "1" };
+  const env = { PATH: process.env.PATH, HOME: folder, DO_NOT_TRACK: "1", AWS_EC2_METADATA_DISABLED: "true" };
   const child = spawn("/bin/sh", ["-c", TETHER, "sh", ...command], { cwd: folder, env, detached: true });
   let output = "";
   for (const stream of [child.stdout, child.stderr]) {
