@@ -63,12 +63,14 @@ describeWith(["openssl"], "Azure logins", () => {
     const args = "req -x509 -newkey rsa:2048 -passout pass:phrase -subj /CN=app -keyout key -out cert".split(" ");
     execFileSync(tool("openssl"), args, { cwd: azure.app.root, stdio: "pipe" });
     const certificate = azure.app.read("cert");
-    const pem = `\uFEFF${azure.app.read("key")}${certificate}`.replaceAll("\n", "\r\n");
+    const pem = `\uFEFF${azure.app.read("key")}${certificate}`.replaceAll("\n", " \r\n");
     azure.app.write({ "app.pem": Buffer.from(pem, "utf16le") });
     const { clientId } = azure.entra.register({ certificate });
     expect(await azure.whoReads({ AZURE_CLIENT_ID: clientId, PASS: "phrase" })).toBe(clientId);
     const env = { AZURE_CLIENT_ID: clientId, PASS: "wrong" };
     expect(await failure(azure.app, "get key", { env })).toMatch(/provider_login_failed.*certificatePassword/s);
+    azure.app.write({ "app.pem": "" });
+    expect(await failure(azure.app, "get key", { env })).toContain("app.pem holds no certificate");
   });
 
   test("oidc with the GitHub Actions token, and a pod's token file", async () => {

@@ -52,7 +52,12 @@ export function servicePrincipal(auth: Auth<"service-principal">, context: Provi
   if (!bytes) throw loginFailed(context, `there is no file ${file}`, hint);
   // A PKCS #12 file is DER, which starts with a sequence.
   if (bytes[0] === 0x30 && exactText(bytes) === undefined) throw loginFailed(context, `${file} is not PEM`, hint);
-  const certificate = decodeTextFile(bytes, file);
+  // The SDK finds no certificate whose lines are indented or end in spaces.
+  const certificate = decodeTextFile(bytes, file)
+    .split("\n")
+    .map((line) => line.trim())
+    .join("\n");
+  if (!certificate.includes("BEGIN CERTIFICATE")) throw loginFailed(context, `${file} holds no certificate`, hint);
   const certificatePassword = auth.certificatePassword ?? (variables.AZURE_CLIENT_CERTIFICATE_PASSWORD || undefined);
   const sendCertificateChain = /^(1|true)$/i.test(variables.AZURE_CLIENT_SEND_CERTIFICATE_CHAIN ?? "");
   const pem = certificatePassword === undefined ? { certificate } : { certificate, certificatePassword };
