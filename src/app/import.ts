@@ -11,6 +11,7 @@ import { readIfPresent, writeSafely } from "../platform/files.ts";
 import { PROJECT_FOLDER } from "../platform/folders.ts";
 import type { SecretManager } from "../secrets/manager.ts";
 import { withFolderLock } from "../secrets/providers/local/folder-lock.ts";
+import { requirePerson } from "./person-only.ts";
 import type { Session } from "./session.ts";
 
 export interface ImportOptions {
@@ -36,7 +37,11 @@ const FORCE = "Nothing was changed. Add --force to replace it";
  * Every check comes before the first write, and the secrets are stored before the config refers to them. What is
  * already as it should be is no conflict, so an import that was cut short can be repeated.
  */
-export function importVariables(session: Session, options: ImportOptions): Promise<Imported> {
+export async function importVariables(session: Session, options: ImportOptions): Promise<Imported> {
+  await requirePerson(session, "import a file, which rewrites the config", {
+    action: "import",
+    path: `${options.prefix}*`,
+  });
   return withFolderLock(join(options.root, PROJECT_FOLDER), session.log, () => importLocked(session, options));
 }
 

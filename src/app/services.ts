@@ -1,4 +1,5 @@
 import { dirname, resolve } from "node:path";
+import { overridesAroundRules } from "../config/agent-overrides.ts";
 import { type LoadOptions, type LocalConfig, loadLocal } from "../config/local.ts";
 import { type ConfigNode, type KeyPath, nodeAt } from "../config/nodes.ts";
 import { chooseEnvironment } from "../config/read/layers.ts";
@@ -11,7 +12,6 @@ import type { OwnKeys } from "../config/validate/own-keys.ts";
 import { type ObsError, throwAll } from "../platform/errors.ts";
 import type { Logger } from "../platform/log.ts";
 import { once } from "../platform/once.ts";
-import type { Identity } from "../secrets/access/settings.ts";
 import type { AuditLog } from "../secrets/audit/log.ts";
 import type { Coordinator } from "../secrets/coordination/coordinator.ts";
 import type { SecretManager } from "../secrets/manager.ts";
@@ -19,7 +19,7 @@ import type { ProviderType } from "../secrets/provider.ts";
 import { PROVIDER_TYPES } from "../secrets/providers/registry.ts";
 import type { AuditSettings } from "../secrets/settings.ts";
 import { Control } from "./control.ts";
-import { chooseIdentity } from "./identity.ts";
+import { type Agent, chosenAgent, identityErrors, namedAgent } from "./identity.ts";
 import { ownKeys } from "./own-keys.ts";
 import { providerErrors } from "./providers.ts";
 
@@ -40,6 +40,8 @@ export class Services {
   readonly root: string | undefined;
   readonly environment: string;
   readonly providerTypes: Readonly<Record<string, ProviderType>>;
+  /** As asked for or inherited, and not checked yet. */
+  readonly namedAgent: string | false | undefined;
   readonly #sourceTypes: SourceTypes;
   readonly #ownKeys: OwnKeys;
   #manager: SecretManager | undefined;
@@ -48,6 +50,7 @@ export class Services {
 
   constructor(options: SessionOptions) {
     this.options = options;
+    this.namedAgent = namedAgent(options);
     this.root = findProject(options.cwd);
     this.environment = chooseEnvironment(options.environment, options.variables);
     this.providerTypes = { ...PROVIDER_TYPES, ...options.providerTypes };
@@ -56,18 +59,24 @@ export class Services {
     options.log.debug(`project ${this.root ?? "none"}, environment ${this.environment}`);
   }
 
-  /** The local layers as they are now. */
-  readLocal(): Promise<LocalConfig> {
+  /** The local layers as they are now, for the identity that the first reading settled. */
+  async readLocal(): Promise<LocalConfig> {
+    return this.#load((await this.firstControl()).local.scope.agent ?? false);
+  }
+
+  #load(agent: string | false | undefined): Promise<LocalConfig> {
     const { options, root, environment } = this;
-    return loadLocal({ ...options, agent: options.agent || undefined, root, environment, ownKeys: this.#ownKeys });
+    return loadLocal({ ...options, agent, root, environment, ownKeys: this.#ownKeys });
   }
 
   /** From the first reading of the local layers. It may hold errors. */
-  readonly firstControl = once(async (): Promise<Control> => new Control(await this.readLocal()));
+  readonly firstControl = once(async (): Promise<Control> => new Control(await this.#load(this.namedAgent)));
 
   /** The faults of the control keys that their schemas cannot see. */
   async controlErrors(): Promise<ObsError[]> {
-    return providerErrors(await this.firstControl(), this.providerTypes);
+    const control = await this.firstControl();
+    const overrides = overridesAroundRules(control.local);
+    return [...overrides, ...identityErrors(control), ...providerErrors(control, this.providerTypes)];
   }
 
   readonly control = once(async (): Promise<Control> => {
@@ -87,6 +96,7 @@ export class Services {
       action: "override",
       result: "success",
       environment: this.environment,
+      agent: control.local.scope.agent,
     } as const;
     await audit.append(
       control.local.merge.overridden.map(({ key, origin }) => ({ ...override, path: key, origin: origin.source })),
@@ -95,9 +105,7 @@ export class Services {
   });
 
   /** Undefined for the OS user. */
-  readonly identity = once(
-    async (): Promise<Identity | undefined> => chooseIdentity(await this.control(), this.options),
-  );
+  readonly identity = once(async (): Promise<Agent | undefined> => chosenAgent(await this.control()));
 
   readonly secrets = once(async (): Promise<SecretManager> => {
     this.#manager = await (await import("./secrets.ts")).createManager(this);

@@ -14,7 +14,7 @@ import { once } from "../platform/once.ts";
 import type { AuditLog } from "../secrets/audit/log.ts";
 import type { SecretManager } from "../secrets/manager.ts";
 import type { Control } from "./control.ts";
-import { credentialVariables } from "./providers.ts";
+import { allCredentialVariables, credentialVariables } from "./providers.ts";
 import { Services, type SessionOptions } from "./services.ts";
 
 export type { SessionOptions };
@@ -118,7 +118,9 @@ export class Session {
 
   /** The inherited variables that hold obs's own credentials. */
   async withheld(): Promise<string[]> {
-    return ["OBSIDIAN_AGE_KEY", ...credentialVariables(await this.control())];
+    const [control, agent] = [await this.control(), await this.services.identity()];
+    const names = agent ? allCredentialVariables(control, this.services.providerTypes) : credentialVariables(control);
+    return ["OBSIDIAN_AGE_KEY", ...names];
   }
 
   /** A fresh load of everything but the control keys. Closing any session closes the services of all. */

@@ -3,10 +3,13 @@ import { type ConfigNode, childOf, forEachLeaf, type KeyPath, type MapNode } fro
 import { Unavailable } from "../config/resolve/expand.ts";
 import type { Unchecked } from "../config/validate/findings.ts";
 import { distinctErrors, flattenErrors, ObsError } from "../platform/errors.ts";
-import { entriesOf, type RunConfig } from "./handover/binding.ts";
+import { entriesOf, type RunConfig, runConfig } from "./handover/binding.ts";
 import { fulfil, secretIndex } from "./handover/build.ts";
-import { planHandover } from "./handover/plan.ts";
+import type { SecretIndex } from "./handover/env-from.ts";
+import { type Plan, planHandover } from "./handover/plan.ts";
+import { chosenAgent, definedAgents } from "./identity.ts";
 import { openSession, type Session } from "./session.ts";
+import { guardOf, refusalsIn, refusalsOfRun } from "./validate-agents.ts";
 
 interface Leaf {
   readonly node: ConfigNode;
@@ -51,7 +54,7 @@ export function failed(error: unknown): Findings {
   return { errors: flattenErrors(error), warnings: [], unchecked: [] };
 }
 
-/** The config's own faults, then those that would stop `run` or any one profile. Only `online` reads secrets. */
+/** The config's own faults, then those that would stop `run`, a profile or an agent's `run`. Only `online` reads secrets. */
 export async function validate(session: Session, { online, excuseUnset = false }: Checks): Promise<Findings> {
   const { config, ...found } = await session.inspect(excuseUnset);
   if (found.errors.length > 0) return found;
@@ -67,23 +70,47 @@ export async function validate(session: Session, { online, excuseUnset = false }
       errors.push(...flattenErrors(error).filter((each) => !isExcused(each)));
     });
 
+  const control = await session.services.firstControl();
+  const self = chosenAgent(control);
   if (online) {
-    const leaves = secretLeaves(config.tree);
-    await attempt(() =>
-      session.reveal(
+    await attempt(async () => {
+      // What the identity may not read stays unchecked: it may well be meant for another.
+      const guard = self && (await guardOf(session.services, self));
+      const leaves = secretLeaves(config.tree).filter(({ node }) => !guard || refusalsIn(node, guard).length === 0);
+      for (const { path } of leaves) unchecked.delete(formatKey(path));
+      await session.reveal(
         leaves.map(({ node }) => node),
         leaves.map(({ path }) => path),
-      ),
-    );
-    for (const { path } of leaves) unchecked.delete(formatKey(path));
+      );
+    });
   }
+  const index = online ? secretIndex(session) : undefined;
+  const check = async (run: RunConfig, secrets: SecretIndex | undefined): Promise<Plan> => {
+    const plan = await planHandover(run, { inherited: {}, secrets, warn: (warning) => warnings.push(warning) });
+    if (secrets) await fulfil(session, plan);
+    else for (const key of secretEntries(run)) unchecked.set(key, "it reads secrets");
+    return plan;
+  };
   for (const profiles of [[], ...profileNames(config.tree).map((name) => [name])]) {
     await attempt(async () => {
-      const run: RunConfig = { tree: config.tree, run: config.run(profiles), profiles };
-      const secrets = online ? secretIndex(session) : undefined;
-      const plan = await planHandover(run, { inherited: {}, secrets, warn: (warning) => warnings.push(warning) });
-      if (online) await fulfil(session, plan);
-      else for (const key of secretEntries(run)) unchecked.set(key, "it reads secrets");
+      // An agent with a `run` of its own need not be able to read what the shared one does.
+      await check(runConfig(config, profiles), runConfig(config, [], self).ownKey ? undefined : index);
+    });
+  }
+  for (const agent of definedAgents(control).values()) {
+    await attempt(async () => {
+      const run = runConfig(config, [], agent);
+      if (!run.ownKey) return;
+      const guard = await guardOf(session.services, agent);
+      const refusals = refusalsOfRun(run, await check(run, undefined), guard);
+      // They need no secret to be known, so that being unchecked does not excuse them.
+      errors.push(...refusals);
+      if (!index || (self && self.id !== agent.id) || refusals.length > 0) return;
+      // Read by whoever validates, so as not to spend another's max_access_rate.
+      const list = async (pattern: string): Promise<string[]> =>
+        (await index.list(pattern)).filter((path) => !guard.refusal("list", path));
+      await check(run, { ...index, list });
+      for (const key of secretEntries(run)) unchecked.delete(key);
     });
   }
   for (const { key = "" } of errors) unchecked.delete(key);

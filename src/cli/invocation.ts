@@ -5,10 +5,19 @@ import type { Logger } from "../platform/log.ts";
 import type { CommandLine } from "./arguments.ts";
 import type { Invocation } from "./command.ts";
 
-export function createInvocation({ args, command, flags }: CommandLine, inherited: Variables, log: Logger): Invocation {
+export function createInvocation(
+  { spec, args, command, flags }: CommandLine,
+  inherited: Variables,
+  log: Logger,
+): Invocation {
   const values = (flag: string): readonly string[] => flags.get(flag) ?? [];
   if (values("set").some((each) => each.indexOf("=") < 1)) {
     throw new ObsError("usage", "--set takes KEY=VALUE", { hint: "For example: --set server.port=9090" });
+  }
+  // For `audit show` it is a filter, and says nothing of who is asking.
+  const agent = spec?.name === "audit show" ? undefined : values("agent").at(-1);
+  if (agent !== undefined && flags.has("no-agent")) {
+    throw new ObsError("usage", "--agent and --no-agent contradict each other", { hint: "Give one of them." });
   }
   const cwd = enter(values("directory"));
   const variables = flags.has("directory") && inherited.PWD ? { ...inherited, PWD: cwd } : inherited;
@@ -31,7 +40,7 @@ export function createInvocation({ args, command, flags }: CommandLine, inherite
           log,
           environment: values("env").at(-1),
           sets: values("set"),
-          agent: flags.has("no-agent") ? false : values("agent").at(-1),
+          agent: flags.has("no-agent") ? false : agent,
           offline: flags.has("offline"),
           ...options,
         }),

@@ -3,7 +3,7 @@ import type { Mask } from "../platform/handover.ts";
 import type { LocalConfig } from "./local.ts";
 import type { Merge } from "./merge/fold.ts";
 import { looseLocks } from "./merge/locks.ts";
-import { profileNamed, withProfile } from "./merge/profiles.ts";
+import { profileNamed, replacingRun, withProfile } from "./merge/profiles.ts";
 import { type ConfigNode, childOf, type MapNode, map } from "./nodes.ts";
 import type { Resolver } from "./resolve/resolver.ts";
 import { withRevealed } from "./schema/revealed.ts";
@@ -58,11 +58,13 @@ export class Config {
     return { errors: [...this.#withOwnErrors(errors), ...this.#schemaErrors()], warnings, unchecked };
   }
 
-  /** `run`, with these profiles merged over it in order. */
-  run(profiles: readonly string[], base = childOf(this.tree, "run")): MapNode {
+  /** `run`, or an agent's `own` in its place, with these profiles merged over it in order. */
+  run(profiles: readonly string[], own?: MapNode): MapNode {
+    const written = childOf(this.tree, "run");
+    const shared = written?.kind === "map" ? written : map(new Map(), this.tree.origin);
     return profiles.reduce(
       (run, name) => withProfile(run, profileNamed(this.tree, name), this.merge.locks),
-      base?.kind === "map" ? base : map(new Map(), this.tree.origin),
+      own ? replacingRun(shared, own, own, this.merge.locks) : shared,
     );
   }
 

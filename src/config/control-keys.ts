@@ -18,7 +18,7 @@ export const PROVIDER_CREDENTIALS: readonly Zone[] = [
   ["secrets", "bootstrap", "auth"],
 ];
 
-const CREDENTIALS: readonly Zone[] = [
+export const CREDENTIALS: readonly Zone[] = [
   ...PROVIDER_CREDENTIALS,
   ["sources", "*", "headers"],
   ["sources", "*", "token"],

@@ -8,7 +8,7 @@ import { childOf, childrenOf } from "./nodes.ts";
 import { ConfigFiles } from "./read/files.ts";
 import { isSharedDefaults, knownEnvironments, layerSlots, type Slot, unknownEnvironment } from "./read/layers.ts";
 import { EXTENSIONS, fileNamed } from "./read/project.ts";
-import { Resolver } from "./resolve/resolver.ts";
+import { defaultAgentId, Resolver } from "./resolve/resolver.ts";
 import { Scope } from "./resolve/scope.ts";
 import { findSchemas, type Schemas } from "./schema/find.ts";
 import { DocumentLoader } from "./select/loader.ts";
@@ -25,7 +25,8 @@ export interface LoadOptions {
   /** Each is KEY=VALUE. */
   readonly sets?: readonly string[] | undefined;
   readonly overrides?: Readonly<Record<string, unknown>> | undefined;
-  readonly agent?: string | undefined;
+  /** `false` is the OS user. By default, `agent.id`. */
+  readonly agent?: string | false | undefined;
   /** The project is not trusted, and may read nothing outside its repository. */
   readonly confined?: boolean | undefined;
 }
@@ -56,7 +57,7 @@ export async function loadLocal(options: LoadOptions): Promise<LocalConfig> {
     ...libraryOverrides(options.overrides ?? {}),
   ];
   const files = new ConfigFiles(root, options.confined ?? false);
-  const scope = new Scope({ cwd, root, environment, variables, files }, options.agent);
+  const scope = new Scope({ cwd, root, environment, variables, files }, options.agent || undefined);
   const loader = new DocumentLoader(scope);
   const documents: Document[] = [];
   const slots = layerSlots(root, environment, variables);
@@ -67,6 +68,12 @@ export async function loadLocal(options: LoadOptions): Promise<LocalConfig> {
   const schemas = await findSchemas(slots, files, ownKeys.names);
   const shape = allShapes([ownKeys.shape, ...schemas.usable.map((schema) => schema.shape)]) ?? ownKeys.shape;
   const merge = mergeDocuments(documents, overrides, scope, shape);
+  if (options.agent === undefined && childOf(merge.tree, "agent")) {
+    const agent = defaultAgentId(new Resolver(merge.tree, scope, shape));
+    // A condition has asked for the agent before the files had named one.
+    if (agent !== undefined && scope.agentWasAskedFor) return loadLocal({ ...options, agent });
+    scope.agent = agent;
+  }
   const resolver = new Resolver(merge.tree, scope, shape);
   const listed = childOf(merge.tree, "environments") && resolver.at(["environments"]);
   const names = [...(listed ? childrenOf(listed) : [])].flatMap(([, item]) =>

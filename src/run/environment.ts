@@ -5,6 +5,8 @@ import type { Handover } from "../platform/handover.ts";
 
 /** What a clean environment inherits, with the `LC_*` variables. */
 const BASICS = "PATH HOME USER LOGNAME SHELL PWD TMPDIR TZ LANG LANGUAGE TERM COLORTERM NO_COLOR".split(" ");
+/** It inherits these too, so that an obs started by the command has the same config, audit log and counters. */
+const OWN_PLACES = ["OBSIDIAN_ENV", "OBSIDIAN_SYSTEM_DIR", "XDG_CONFIG_HOME", "XDG_STATE_HOME"];
 
 const USE_A_FILE = "Hand it over under run.files: the variable then holds the path of a private file.";
 
@@ -17,7 +19,7 @@ export function commandEnvironment(
   const environment = new Map<string, string>();
   const withheld = new Set(handover.withheld);
   for (const [name, value] of Object.entries(inherited)) {
-    const passes = !handover.cleanEnv || BASICS.includes(name) || name.startsWith("LC_");
+    const passes = !handover.cleanEnv || BASICS.includes(name) || OWN_PLACES.includes(name) || name.startsWith("LC_");
     if (value !== undefined && passes && !withheld.has(name)) environment.set(name, value);
   }
   for (const [name, value] of [...handover.variables, ...files]) {

@@ -4,6 +4,7 @@ import type { Logger } from "../platform/log.ts";
 import { matchesPattern } from "../platform/patterns.ts";
 import type { ReadSecrets } from "../platform/secret-reader.ts";
 import { Aliases } from "./access/aliases.ts";
+import { placements } from "./access/placement.ts";
 import type { Attempt } from "./attempt.ts";
 import { SecretCache } from "./cache/cache.ts";
 import type { Connection } from "./connection.ts";
@@ -47,7 +48,7 @@ export class Backends {
   constructor(options: BackendOptions, credentialReader: (provider: string) => ReadSecrets) {
     this.router = new Router(options.settings?.routing);
     this.pool = new ProviderPool(options, credentialReader);
-    this.aliases = new Aliases(this.router, (provider) => this.pool.placement(provider));
+    this.aliases = new Aliases(this.router, placements(options.providers, options.types));
     this.#cache = new SecretCache(options.settings?.cache);
     this.#emit = options.emit;
     this.#log = options.log;

@@ -2,18 +2,15 @@ import type { Variables } from "../platform/environment.ts";
 import { ObsError, type Place, toObsError } from "../platform/errors.ts";
 import type { Logger } from "../platform/log.ts";
 import type { ReadSecrets } from "../platform/secret-reader.ts";
-import type { Placement } from "./access/aliases.ts";
+import { asPrefix, type Placeable } from "./access/placement.ts";
 import { Connection } from "./connection.ts";
 import type { Provider, ProviderType } from "./provider.ts";
 import { unknownProvider } from "./router.ts";
 import type { ProviderSettings } from "./settings.ts";
 
 /** An entry of `secrets.providers`. */
-export interface DeclaredProvider {
-  readonly type: string;
+export interface DeclaredProvider extends Placeable {
   readonly place?: Place | undefined;
-  /** Its settings but for `auth`, as far as they resolve. Access rules need them before it is opened. */
-  readonly plain?: Readonly<Record<string, unknown>> | undefined;
   /** Its validated settings. `read` serves the `${secret:}` references in its credentials. */
   resolve(read: ReadSecrets): Promise<Record<string, unknown>>;
 }
@@ -37,7 +34,6 @@ export class ProviderPool {
   readonly #options: PoolOptions;
   readonly #credentialReader: (provider: string) => ReadSecrets;
   readonly #connections = new Map<string, Promise<Connection>>();
-  readonly #placements = new Map<string, Placement>();
   /** For each provider, those that its credentials come from. */
   readonly #needs = new Map<string, Set<string>>();
 
@@ -64,18 +60,6 @@ export class ProviderPool {
     if (this.#connections.get(name) !== opened) return;
     this.#connections.delete(name);
     opened.then((connection) => connection.close()).catch(() => {});
-  }
-
-  placement(name: string): Placement {
-    let placement = this.#placements.get(name);
-    if (!placement) {
-      const { type = name, plain = {} } = this.#options.providers.get(name) ?? {};
-      const { prefix = "", timeout_ms: _timeout, type: _type, ...location } = plain;
-      const store = JSON.stringify([type, ...Object.entries(location).sort()]);
-      placement = { store, prefix: asPrefix(String(prefix)), fold: this.#typeOf(name)?.fold };
-      this.#placements.set(name, placement);
-    }
-    return placement;
   }
 
   async close(): Promise<void> {
@@ -132,9 +116,4 @@ export class ProviderPool {
     }
     return undefined;
   }
-}
-
-/** `team` means the folder `team/`, while `team-` and `TEAM_` already end in a separator. */
-function asPrefix(setting: string): string {
-  return /[\p{L}\p{N}]$/u.test(setting) ? `${setting}/` : setting;
 }

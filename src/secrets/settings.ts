@@ -38,12 +38,13 @@ export interface AuditSettings {
 }
 
 export function secretsSettings(types: Readonly<Record<string, ProviderType>>): v.GenericSchema<SecretsSettings> {
-  const providers = Object.entries(types).map(([name, type]) =>
+  const entries = Object.entries(types).map(([name, type]) => ({ name, own: type.settings() }));
+  const providers = entries.map(({ name, own }) =>
     v.strictObject({
       type: v.literal(name),
       prefix: v.optional(v.string()),
       timeout_ms: v.optional(wholeNumber(1)),
-      ...type.settings(),
+      ...own,
     }),
   );
   const rule = v.strictObject({
@@ -52,7 +53,10 @@ export function secretsSettings(types: Readonly<Record<string, ProviderType>>): 
     failover: v.optional(v.array(text())),
     strip_prefix: v.optional(v.boolean()),
   });
+  // It is checked as the `auth` of its provider. Here it gives variables their types, and editors their keys.
+  const auth = v.optional(v.union(entries.flatMap(({ own }) => own.auth ?? [])));
   return v.strictObject({
+    bootstrap: v.optional(v.strictObject({ provider: text(), auth })),
     providers: v.optional(v.record(v.string(), v.variant("type", providers))),
     routing: v.optional(v.strictObject({ rules: v.optional(v.array(rule)), fallback: v.optional(text()) })),
     cache: v.optional(cacheSettings()),

@@ -104,7 +104,7 @@ describe("the environment", () => {
   test("keeps only basics and kept names under --clean-env", async () => {
     const p = project("run: { env: { ADDED: 1 }, keep_env: [KEPT] }");
     const output = await p.ok("run --clean-env -- env", { env: { KEPT: "1", OTHER: "1", LC_ALL: "C" } });
-    expect(names(output.trim()).sort()).toEqual(["ADDED", "HOME", "KEPT", "LC_ALL", "PATH"]);
+    expect(names(output.trim()).sort()).toEqual(["ADDED", "HOME", "KEPT", "LC_ALL", "OBSIDIAN_SYSTEM_DIR", "PATH"]);
   });
 
   test("names the new folder in PWD after -C", async () => {

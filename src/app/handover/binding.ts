@@ -1,3 +1,4 @@
+import type { Config } from "../../config/config.ts";
 import { formatKey } from "../../config/keys.ts";
 import {
   type ConfigNode,
@@ -12,6 +13,7 @@ import {
 } from "../../config/nodes.ts";
 import type { ErrorCode } from "../../platform/error-codes.ts";
 import { ObsError } from "../../platform/errors.ts";
+import type { Agent } from "../identity.ts";
 
 /** Where something was asked for. */
 export interface Site {
@@ -32,6 +34,17 @@ export interface RunConfig {
   readonly tree: MapNode;
   readonly run: MapNode;
   readonly profiles: readonly string[];
+  /** The key of an agent's own `run`, if that replaced the top-level one. */
+  readonly ownKey?: KeyPath | undefined;
+}
+
+export function runConfig(config: Config, profiles: readonly string[], agent?: Agent): RunConfig {
+  const { tree } = config;
+  const ownKey = agent && [...agent.key, "run"];
+  const own = ownKey && nodeAt(tree, ownKey);
+  if (own?.kind === "scalar" && own.problem) throw own.problem;
+  if (own?.kind !== "map") return { tree, run: config.run(profiles), profiles };
+  return { tree, run: config.run(profiles, own), profiles, ownKey };
 }
 
 export function errorAt(site: Site, code: ErrorCode, message: string, hint: string): ObsError {
@@ -52,10 +65,10 @@ export interface Setting extends Site {
 }
 
 /** The entries or items of one setting, each with the key under which it was written: in `run`, or in a profile. */
-export function entriesOf({ tree, run, profiles }: RunConfig, setting: string): Setting[] {
+export function entriesOf({ tree, run, profiles, ownKey = ["run"] }: RunConfig, setting: string): Setting[] {
   const node = childOf(run, setting);
   const keys = new Map<Origin, KeyPath>();
-  for (const home of [["run"], ...profiles.map((profile) => ["profiles", profile])]) {
+  for (const home of [ownKey, ...profiles.map((profile) => ["profiles", profile])]) {
     const written = node && nodeAt(tree, [...home, setting]);
     for (const [segment, child] of written ? childrenOf(written) : [])
       keys.set(child.origin, [...home, setting, segment]);
@@ -64,7 +77,7 @@ export function entriesOf({ tree, run, profiles }: RunConfig, setting: string): 
     name: String(segment),
     node: child,
     origin: child.origin,
-    key: formatKey(keys.get(child.origin) ?? ["run", setting, segment]),
+    key: formatKey(keys.get(child.origin) ?? [...ownKey, setting, segment]),
   }));
 }
 

@@ -2,8 +2,9 @@ import { parseKey } from "../../config/keys.ts";
 import { isTrue } from "../../platform/environment.ts";
 import { ObsError, throwAll } from "../../platform/errors.ts";
 import type { Handover, Mask } from "../../platform/handover.ts";
+import { AGENT_VARIABLE } from "../identity.ts";
 import type { Session } from "../session.ts";
-import type { Binding } from "./binding.ts";
+import { type Binding, runConfig } from "./binding.ts";
 import { fileContent, masksAtHand, variableContent } from "./content.ts";
 import type { SecretIndex } from "./env-from.ts";
 import { type Plan, planHandover } from "./plan.ts";
@@ -21,23 +22,37 @@ export interface HandoverOptions {
 
 /** Validates the config and fetches what a command is to be given. Throws rather than leave anything out. */
 export async function buildHandover(session: Session, options: HandoverOptions = {}): Promise<Handover> {
-  const { profiles = [], cleanEnv = false } = options;
   const config = await session.config();
-  const plan = await planHandover(
-    { tree: config.tree, run: config.run(profiles), profiles },
-    {
-      inherited: session.variables,
-      added: options.secrets,
-      configFile: options.configFile,
-      secrets: secretIndex(session),
-      warn: (warning) => session.log.warn(warning),
-    },
-  );
+  const agent = await session.services.identity();
+  const run = runConfig(config, options.profiles ?? [], agent);
+  const plan = await planHandover(run, {
+    inherited: session.variables,
+    added: options.secrets,
+    configFile: options.configFile,
+    secrets: secretIndex(session),
+    warn: (warning) => session.log.warn(warning),
+  });
   const withheld = (await session.withheld()).filter((name) => !plan.kept.includes(name));
   const forced = options.redact ?? plan.redact;
-  const byDefault = isTrue(session.variables.CI) ? "auto" : "off";
+  const byDefault = agent || isTrue(session.variables.CI) ? "auto" : "off";
   const redact = forced === undefined ? byDefault : forced ? "on" : "off";
-  return { ...(await fulfil(session, plan)), withheld, kept: plan.kept, cleanEnv, redact };
+  const cleanEnv = (options.cleanEnv ?? false) || run.ownKey !== undefined;
+  const handover: Handover = { ...(await fulfil(session, plan)), withheld, kept: plan.kept, cleanEnv, redact };
+  return agent ? withIdentity(handover, agent.id, session.environment) : handover;
+}
+
+/** So that an obs started by the command is the same agent under the same rules. No setting changes that. */
+function withIdentity(handover: Handover, agent: string, environment: string): Handover {
+  const own = new Map([
+    [AGENT_VARIABLE, agent],
+    ["OBSIDIAN_ENV", environment],
+  ]);
+  return {
+    ...handover,
+    variables: new Map([...handover.variables, ...own]),
+    files: new Map([...handover.files].filter(([name]) => !own.has(name))),
+    kept: handover.kept.filter((name) => !own.has(name)),
+  };
 }
 
 /** Sets up secrets only if it is used. */

@@ -1,4 +1,4 @@
-import { childOf, type MapNode, map, type Origin, sameContent } from "../../config/nodes.ts";
+import { childOf, type MapNode, map, mapChildren, type Origin, sameContent } from "../../config/nodes.ts";
 import { type Variables, variable } from "../../platform/environment.ts";
 import { ObsError, throwAll } from "../../platform/errors.ts";
 import { isPortableName, isVariableName, steersPrograms } from "../../run/names.ts";
@@ -73,7 +73,11 @@ function clashes(variables: ReadonlyMap<string, Binding>, files: ReadonlyMap<str
 }
 
 function configFile(tree: MapNode): Binding {
-  const node = map(new Map([...tree.entries].filter(([key]) => !NOT_IN_CONFIG_FILE.includes(key))), tree.origin);
+  const without = ({ entries, origin }: MapNode, keys: readonly string[]): MapNode =>
+    map(new Map([...entries].filter(([key]) => !keys.includes(key))), origin);
+  const node = mapChildren(without(tree, NOT_IN_CONFIG_FILE), (child, key) =>
+    key === "agent" && child.kind === "map" ? without(child, ["run"]) : child,
+  );
   const origin: Origin = { layer: "runtime", source: "--config-file" };
   return { name: CONFIG_FILE_VARIABLE, label: "", node, origin, key: undefined };
 }

@@ -18,6 +18,8 @@ export interface Options {
   readonly variables?: Readonly<Record<string, string | undefined>> | undefined;
   /** A tree of plain data, merged over every other layer. Each top-level key is audited, without its value. */
   readonly overrides?: Readonly<Record<string, unknown>> | undefined;
+  /** The agent to act as, or `false` for the OS user. By default `OBSIDIAN_AGENT`, which it cannot change, or else `agent.id`. */
+  readonly agent?: string | false | undefined;
   /** Further values for a provider's `type`. */
   readonly providers?: Readonly<Record<string, ProviderType>> | undefined;
   /** Use no network. */
@@ -26,14 +28,14 @@ export interface Options {
   readonly onWarning?: ((warning: ObsError) => void) | undefined;
 }
 
-export function openFor(options: Options, sources: Readonly<Record<string, SourceType>> = {}): Promise<Session> {
-  const { environment, overrides, offline, variables = process.env } = options;
+export async function openFor(options: Options, sources: Readonly<Record<string, SourceType>> = {}): Promise<Session> {
+  const { environment, agent, overrides, offline, variables = process.env } = options;
   return openSession({
     cwd: existingFolder(options.cwd ?? "."),
     sourceTypes: adaptEach("sources", sources, adaptSourceType),
     providerTypes: adaptEach("providers", options.providers ?? {}, adaptProviderType),
     log: warningsTo(options.onWarning ?? createLogger({ variables }).warn),
-    ...{ environment, variables, overrides, offline },
+    ...{ environment, agent, variables, overrides, offline },
   });
 }
 

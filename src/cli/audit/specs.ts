@@ -4,7 +4,7 @@ export const AUDIT_COMMANDS: readonly CommandSpec[] = [
   {
     name: "audit show",
     args: ["[FILE]"],
-    summary: "Print audit records, oldest first",
+    summary: "Print audit records, oldest first; --agent filters them",
     example: "obs audit show --path 'database/*' --since 24h",
     flags: [
       { name: "path", value: "PATTERN", help: "Only these secret paths or config keys" },

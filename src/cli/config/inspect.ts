@@ -9,7 +9,7 @@ import { toJson } from "../../platform/json.ts";
 
 export async function loadDespiteErrors(session: Session): Promise<{ config: Config; errors: ObsError[] }> {
   const { config, errors, unchecked } = await session.inspect(true);
-  throwAll(errors.filter(({ code }) => code === "unknown_environment"));
+  throwAll(errors.filter(({ code }) => code === "unknown_environment" || code === "unknown_agent"));
   for (const { key, reason } of unchecked) {
     if (/^sources\[\d+\]$/.test(key)) session.log.warn(`${key} is left out: ${reason}`);
   }

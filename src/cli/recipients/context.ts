@@ -1,10 +1,13 @@
+import { requirePerson } from "../../app/person-only.ts";
 import { toObsError } from "../../platform/errors.ts";
 import type { StoreContext } from "../../secrets/providers/local/location.ts";
 import type { RecipientChange } from "../../secrets/providers/local/recipients.ts";
 import type { Invocation } from "../command.ts";
 
 export async function storeContext(invocation: Invocation): Promise<StoreContext> {
-  const { root, environment } = await invocation.session();
+  const { root, environment, services } = await invocation.session();
+  // Otherwise the config is not needed, and a fault in it must not keep anyone from their key.
+  if (services.namedAgent) await services.identity();
   return { root, environment, variables: invocation.variables, log: invocation.log };
 }
 
@@ -15,7 +18,8 @@ export async function audited(
   change: (context: StoreContext, record: (change: RecipientChange) => Promise<void>) => Promise<RecipientChange>,
 ): Promise<RecipientChange> {
   const context = await storeContext(invocation);
-  const audit = await (await invocation.session()).audit();
+  const session = await invocation.session();
+  const audit = await session.audit();
   // Until they are checked, the arguments may be a pasted secret key, so a refusal does not name them.
   const entry = {
     event: "secret.recipients",
@@ -24,6 +28,7 @@ export async function audited(
     environment: context.environment,
     path: "recipients",
   };
+  await requirePerson(session, "change who can decrypt the store", entry);
   try {
     return await change(context, async ({ name, publicKey }) => {
       entry.path = `${name} ${publicKey}`;

@@ -16,11 +16,15 @@ export function profileNamed(tree: MapNode, name: string): ConfigNode {
 /** A profile from a higher layer is held to the locks on `run`, like any other route to them. */
 export function withProfile(run: MapNode, profile: ConfigNode, locks: readonly Lock[]): MapNode {
   if (profile.kind !== "map") return run;
-  const merged = overlay(run, profile) as MapNode;
+  return replacingRun(run, overlay(run, profile) as MapNode, profile, locks);
+}
+
+/** Gives `after`, unless `cause`, a profile or an agent's `run`, thereby changes what a lower layer locked in `run`. */
+export function replacingRun(run: MapNode, after: MapNode, cause: MapNode, locks: readonly Lock[]): MapNode {
   const rooted = (node: MapNode): MapNode => map(new Map([["run", node]]), node.origin);
-  const binding = locks.filter(({ origin }) => LAYERS.indexOf(origin.layer) < LAYERS.indexOf(profile.origin.layer));
-  throwAll(brokenLocks(binding, rooted(run), rooted(merged), rooted(profile)));
-  return merged;
+  const binding = locks.filter(({ origin }) => LAYERS.indexOf(origin.layer) < LAYERS.indexOf(cause.origin.layer));
+  throwAll(brokenLocks(binding, rooted(run), rooted(after), rooted(cause)));
+  return after;
 }
 
 function overlay(base: ConfigNode | undefined, top: ConfigNode): ConfigNode {

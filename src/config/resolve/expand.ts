@@ -23,6 +23,8 @@ import type { Reference, Template } from "./template.ts";
 
 /** One template's surroundings. */
 export interface Site {
+  /** The agent whose `run` this is in, which no other identity uses. */
+  readonly owner?: string | undefined;
   readonly scope: Scope;
   readonly origin: Origin;
   /** Absent in a condition, which is settled before any key or secret can be read. */
@@ -93,7 +95,7 @@ function read({ resolver }: Reference, name: string, site: Site): ConfigNode | u
   let content: string | Uint8Array | undefined;
   if (resolver === "env") content = variable(scope.surroundings.variables, name);
   else if (resolver === "git") content = scope.git(name);
-  else if (resolver === "obs") content = ownField(name, scope);
+  else if (resolver === "obs") content = ownField(name, site);
   else content = readFileReference(resolver === "pkg", name, site);
   return content === undefined ? undefined : joinPieces([content], origin);
 }
@@ -107,9 +109,10 @@ function readFileReference(isPackage: boolean, name: string, { scope, origin }: 
   }
 }
 
-function ownField(name: string, scope: Scope): string | undefined {
+function ownField(name: string, { scope, owner }: Site): string | undefined {
+  scope.agentWasAskedFor ||= name === "agent";
   const { environment, root } = scope.surroundings;
-  const fields = new Map(Object.entries({ environment, root, agent: scope.agent }));
+  const fields = new Map(Object.entries({ environment, root, agent: owner ?? scope.agent }));
   if (fields.has(name)) return fields.get(name);
   throw new ObsError("config_reference", `obs has no field ${name}`, {
     hint: didYouMean(name, fields.keys(), "The fields are environment, root and agent."),

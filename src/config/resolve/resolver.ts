@@ -1,6 +1,6 @@
 import { ObsError } from "../../platform/errors.ts";
 import { LIMITS, limitExceeded } from "../../platform/limits.ts";
-import { CONTROL_KEYS, isCredential, mayReadSecrets } from "../control-keys.ts";
+import { AGENT_RUNS, CONTROL_KEYS, isCredential, isWithin, mayReadSecrets } from "../control-keys.ts";
 import { formatKey } from "../keys.ts";
 import {
   type ConfigNode,
@@ -77,7 +77,11 @@ export class Resolver {
     try {
       const typed = (given: string): ConfigNode =>
         typeText(given, origin, shapeAt(this.#shape, path)?.types, leaf.replacedType);
-      node = expand(this.#scope.template(text), { scope: this.#scope, origin, lookUp: this.#lookUp }, typed);
+      node = expand(
+        this.#scope.template(text),
+        { scope: this.#scope, origin, lookUp: this.#lookUp, owner: this.#ownerOf(path) },
+        typed,
+      );
       this.#account(node, path);
       node = node.kind === "scalar" ? { ...node, origin, resolvedFrom: text } : { ...node, origin };
     } catch (error) {
@@ -89,6 +93,11 @@ export class Resolver {
     }
     this.#done.set(key, node);
     return node;
+  }
+
+  #ownerOf(path: KeyPath): string | undefined {
+    if (!CONTROL_KEYS.includes(path[0] as string) || !isWithin(path, AGENT_RUNS)) return undefined;
+    return path[0] === "agents" ? String(path[1]) : defaultAgentId(this);
   }
 
   #enter(key: string): void {
@@ -125,6 +134,11 @@ export class Resolver {
       throw limitExceeded("the text that references give", "256 MiB", { hint: "Repeat large values less often." });
     }
   }
+}
+
+export function defaultAgentId(resolver: Resolver): string | undefined {
+  const id = resolver.at(["agent", "id"]);
+  return id?.kind === "scalar" && id.value !== null && !id.problem ? id.text : undefined;
 }
 
 function guardControlKey(leaf: ScalarNode, path: KeyPath): ConfigNode {

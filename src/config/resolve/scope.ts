@@ -25,6 +25,7 @@ export class Scope {
   readonly surroundings: Surroundings;
   /** Known once the control keys are read, unless it was given. */
   agent: string | undefined;
+  agentWasAskedFor = false;
   /** Present after `ready`, if any template seen has an expression. */
   evaluate: typeof evaluate | undefined;
   readonly #templates = new Map<string, Template>();

@@ -1,6 +1,7 @@
 import type * as v from "valibot";
 import { ObsError } from "../../platform/errors.ts";
 import { closest } from "../../platform/suggest.ts";
+import { keyedAsWritten, withBootstrap } from "../bootstrap.ts";
 import { type ConfigNode, childrenOf, type MapNode, map, mapChildren, scalar } from "../nodes.ts";
 import type { Shape } from "../shape.ts";
 import { partsOf, shapeOf } from "./schema-parts.ts";
@@ -35,7 +36,9 @@ export class OwnKeys {
   read<T>(key: string, node: ConfigNode | undefined): Settings<T> {
     const schema = node && this.schema(key);
     if (!schema) return { value: undefined, errors: [] };
-    return readSettings(schema as v.GenericSchema<T>, key === "secrets" ? withProviderTypes(node) : node, [key]);
+    if (key !== "secrets") return readSettings(schema as v.GenericSchema<T>, node, [key]);
+    const { value, errors } = readSettings(schema as v.GenericSchema<T>, withProviderTypes(withBootstrap(node)), [key]);
+    return { value, errors: errors.map((error) => keyedAsWritten(error, node)) };
   }
 
   errorsIn(tree: MapNode): ObsError[] {

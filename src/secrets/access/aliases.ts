@@ -1,18 +1,12 @@
 import { literalPrefix, matchesPattern } from "../../platform/patterns.ts";
 import type { Route, Router } from "../router.ts";
-
-/** Where a provider keeps a path. It is known without opening the provider. */
-export interface Placement {
-  /** The same text for providers that differ only in their name, prefix or login. */
-  readonly store: string;
-  readonly prefix: string;
-  readonly fold?: ((path: string) => string) | undefined;
-}
+import type { Placement } from "./placement.ts";
 
 /** A way to one stored secret. Where the provider folds names, `path` is folded and stands for all its spellings. */
 interface Alias {
   readonly path: string;
   readonly fold: ((path: string) => string) | undefined;
+  readonly route: Route;
 }
 
 /** Holds patterns to the stored secret that a path reaches, rather than to its spelling. */
@@ -42,10 +36,8 @@ export class Aliases {
     const address = this.address(path);
     return this.#aliasesOf(route, route.provider, path).some((alias) =>
       patterns.some((pattern) => {
-        const fold = alias.fold ?? same;
-        if (!matchesPattern(fold(pattern), alias.path)) return false;
-        const start = literalPrefix(pattern);
-        return this.address(start + alias.path.slice(fold(start).length)) === address;
+        const spelling = spellingOf(alias, pattern);
+        return spelling !== undefined && this.address(spelling) === address;
       }),
     );
   }
@@ -53,8 +45,8 @@ export class Aliases {
   /** The same text for all the paths that reach one stored secret. */
   address(path: string): string {
     const route = this.#router.route(path);
-    const { store, prefix, fold = same } = this.#placement(route.provider);
-    return JSON.stringify([store, fold(prefix + path.slice(route.stripped.length))]);
+    const { store, login, prefix, fold = same } = this.#placement(route.provider);
+    return JSON.stringify([store, fold(prefix + path.slice(route.stripped.length)), ...(login > 0 ? [login] : [])]);
   }
 
   #aliasesOf(taken: Route, provider: string, path: string): Alias[] {
@@ -68,10 +60,25 @@ export class Aliases {
         if (other.store !== store || !stored.startsWith(start)) return [];
         const alias = folded(route.stripped) + stored.slice(start.length);
         const isRouted = fold ? matchesPattern(fold(route.pattern), alias) : this.#router.route(alias) === route;
-        return isRouted ? [{ path: alias, fold }] : [];
+        return isRouted ? [{ path: alias, fold, route }] : [];
       }),
     );
   }
+}
+
+/** The alias, spelt as the pattern has it where that is literal, and elsewhere as its route needs. */
+function spellingOf({ path, fold = same, route }: Alias, pattern: string): string | undefined {
+  if (!matchesPattern(fold(pattern), path)) return undefined;
+  const start = literalPrefix(route.pattern);
+  const routed = start + path.slice(fold(start).length);
+  const [literals, folded] = [pattern.split("*"), fold(pattern).split("*")];
+  let [spelling, position] = ["", 0];
+  for (const [index, part] of folded.entries()) {
+    const found = index === folded.length - 1 ? path.length - part.length : path.indexOf(part, position);
+    spelling += routed.slice(position, found) + literals[index];
+    position = found + part.length;
+  }
+  return spelling;
 }
 
 function providersOf({ provider, failover }: Route): string[] {
