@@ -1,11 +1,13 @@
 import { ConsulClient, ConsulFailure } from "../../platform/consul/client.ts";
 import { consulConnection } from "../../platform/consul/connection.ts";
+import { readKv } from "../../platform/consul/kv.ts";
 import { ObsError } from "../../platform/errors.ts";
 import { isLoopback } from "../../platform/http/proxy.ts";
 import type { Logger } from "../../platform/log.ts";
 import { AdmissionQueue } from "./admissions.ts";
 import { lockInConsul } from "./consul-lock.ts";
 import { countInConsul } from "./consul-rate.ts";
+import { writeKv } from "./consul-write.ts";
 import { type Admission, type Coordinator, LOCK_TIMEOUT_MS, type SharedLock } from "./coordinator.ts";
 import { storedName } from "./names.ts";
 import type { CoordinationContext } from "./open.ts";
@@ -59,6 +61,15 @@ export class ConsulCoordinator implements Coordinator {
 
   admit(name: string, count: number, perMinute: number): Promise<Admission> {
     return this.#explained("count reads against max_access_rate", this.#queue.admit(name, { count, perMinute }));
+  }
+
+  async readNote(name: string): Promise<string | undefined> {
+    const reading = readKv(this.#client, { key: this.#key("notes", name), recurse: false }, {});
+    return (await this.#explained(`read the note ${name}`, reading)).entries[0]?.value.toString();
+  }
+
+  async writeNote(name: string, text: string): Promise<void> {
+    await this.#explained(`write the note ${name}`, writeKv(this.#client, this.#key("notes", name), text, {}));
   }
 
   async close(): Promise<void> {

@@ -15,5 +15,9 @@ export interface Coordinator {
   lock(name: string, timeoutMs?: number): Promise<SharedLock>;
   /** Counts `count` reads against a limit for any minute: all of them, or none. */
   admit(name: string, count: number, perMinute: number): Promise<Admission>;
+  /** A short text that outlasts its writer. It holds no secret. */
+  readNote(name: string): Promise<string | undefined>;
+  /** The caller holds a lock that keeps other writers away. */
+  writeNote(name: string, text: string): Promise<void>;
   close(): Promise<void>;
 }

@@ -2,7 +2,7 @@ import { accessSync, closeSync, constants, fstatSync, mkdirSync, openSync, readF
 import { join } from "node:path";
 import type { Variables } from "../../platform/environment.ts";
 import { ObsError, systemCode } from "../../platform/errors.ts";
-import { unwritable } from "../../platform/files.ts";
+import { readIfPresent, unwritable, writeSafely } from "../../platform/files.ts";
 import { stateFolder } from "../../platform/folders.ts";
 import { acquireLock, type Lock, withLock } from "../../platform/lock.ts";
 import type { Logger } from "../../platform/log.ts";
@@ -23,6 +23,7 @@ export class LocalCoordinator implements Coordinator {
   readonly #queue = new AdmissionQueue((name, demands) => this.#count(name, demands));
   readonly #held = new Set<SharedLock>();
   readonly #ownWindows = new Map<string, Window>();
+  readonly #ownNotes = new Map<string, string>();
   readonly #ownLocks = new Set<string>();
 
   constructor(variables: Variables, log: Logger) {
@@ -47,6 +48,17 @@ export class LocalCoordinator implements Coordinator {
 
   admit(name: string, count: number, perMinute: number): Promise<Admission> {
     return this.#queue.admit(name, { count, perMinute });
+  }
+
+  async readNote(name: string): Promise<string | undefined> {
+    const stored = this.#state && readIfPresent(join(this.#state, "notes", storedName(name)));
+    return this.#ownNotes.get(name) ?? stored?.toString();
+  }
+
+  async writeNote(name: string, text: string): Promise<void> {
+    const folder = this.#folder("notes");
+    if (folder) writeSafely(join(folder, storedName(name)), text);
+    else this.#ownNotes.set(name, text);
   }
 
   async close(): Promise<void> {

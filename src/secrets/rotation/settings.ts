@@ -9,11 +9,14 @@ export interface RotationPolicy {
   readonly post_rotation_hook?: string | undefined;
   readonly verify_hook?: string | undefined;
   readonly rollback_hook?: string | undefined;
+  readonly hook_timeout_ms?: number | undefined;
 }
 
 export interface RotationSettings {
   readonly policies?: Readonly<Record<string, RotationPolicy>> | undefined;
 }
+
+const LONGEST_HOOK_MS = 86_400_000;
 
 export function rotationSettings(): v.GenericSchema<RotationSettings> {
   const hook = v.optional(text());
@@ -25,6 +28,7 @@ export function rotationSettings(): v.GenericSchema<RotationSettings> {
     post_rotation_hook: hook,
     verify_hook: hook,
     rollback_hook: hook,
+    hook_timeout_ms: v.optional(wholeNumber(1, LONGEST_HOOK_MS)),
   });
   return v.strictObject({ policies: v.optional(v.record(v.string(), policy)) });
 }

@@ -5,7 +5,7 @@ import { parseStore } from "./format.ts";
 import { Keyring } from "./keyring.ts";
 import { type StoreContext, storePath } from "./location.ts";
 import { notFound } from "./not-found.ts";
-import { type Store, settle } from "./store.ts";
+import { lastChange, type Store, settle } from "./store.ts";
 
 interface Snapshot {
   readonly content: Buffer;
@@ -47,6 +47,11 @@ export function createLocal(context: StoreContext): Provider {
     async readMany(locators) {
       const current = snapshot();
       return Promise.allSettled(locators.map((locator) => readFrom(current, locator)));
+    },
+    async changedAt(path) {
+      const lines = snapshot()?.store.secrets.get(path);
+      if (!lines) throw notFound(context, path);
+      return lastChange(lines);
     },
     revision() {
       const stats = statIfPresent(storePath(context));

@@ -1,5 +1,5 @@
 import type { StoreLocation } from "./location.ts";
-import { leaversWithValue, loadStore, pathsClosedTo, recipientsOf } from "./store.ts";
+import { lastChange, leaversWithValue, loadStore, pathsClosedTo, recipientsOf } from "./store.ts";
 
 // Nothing here decrypts, so none of it needs a key.
 
@@ -26,7 +26,7 @@ export function secretStatuses(location: StoreLocation): SecretStatus[] {
   if (!store) return [];
   const statuses = [...store.secrets].map(([path, lines]) => ({
     path,
-    changedAt: new Date(Math.max(...lines.map((line) => Date.parse(line.changed)))).toISOString(),
+    changedAt: lastChange(lines).toISOString(),
     exposedTo: leaversWithValue(store, lines).map((person) => person.name),
     conflicted: new Set(lines.map((line) => line.id)).size > 1,
   }));

@@ -55,6 +55,10 @@ export function loadStore(location: StoreLocation): Store | undefined {
   return content && settle(parseStore(content, file));
 }
 
+export function lastChange(lines: readonly SecretLine[]): Date {
+  return new Date(Math.max(...lines.map((line) => Date.parse(line.changed))));
+}
+
 export function recipientsOf(store: Store): Person[] {
   return [...store.people.values()].filter((person) => !person.removed);
 }

@@ -1,0 +1,82 @@
+import { rotateDueSecrets, rotateSecret, settleRotations } from "../../app/rotation.ts";
+import { EXIT } from "../../platform/error-codes.ts";
+import { ObsError, throwAll } from "../../platform/errors.ts";
+import { LIMITS } from "../../platform/limits.ts";
+import { isTerminal, print, STDIN } from "../../platform/stdio.ts";
+import { printable } from "../../platform/text.ts";
+import { writableReference } from "../../secrets/reference.ts";
+import type { Invocation } from "../command.ts";
+import { readStdin, withoutFinalNewline } from "../secrets/stdin.ts";
+import { formatTable } from "../table.ts";
+
+const SETTLED = {
+  rotated: "finished the rotation of",
+  aborted: "undid the rotation of",
+  forgotten: "forgot the rotation of",
+  unchanged: "there is no interrupted rotation of",
+} as const;
+
+export async function run(invocation: Invocation): Promise<number> {
+  const mistake = mistakeIn(invocation);
+  if (mistake) throw new ObsError("usage", mistake, { hint: "See obs secrets rotate --help." });
+  if (invocation.has("due")) await due(invocation);
+  else if (invocation.has("resume") || invocation.has("abort")) await settle(invocation);
+  else await rotate(invocation);
+  return EXIT.ok;
+}
+
+function mistakeIn({ args: [path], has }: Invocation): string | undefined {
+  const [mode, other] = ["due", "resume", "abort", "stdin"].filter(has);
+  if (other) return `--${mode} and --${other} cannot be used together`;
+  if (has("raw") && mode !== "stdin") return "--raw needs --stdin";
+  if (has("force") && (mode !== "abort" || path === undefined)) return "--force needs a PATH and --abort";
+  if (mode === "due" && path !== undefined) return "--due takes no PATH";
+  if (path === undefined && (!mode || mode === "stdin")) return "name the secret to rotate, or give --due";
+  return undefined;
+}
+
+async function rotate(invocation: Invocation): Promise<void> {
+  const [path = ""] = invocation.args;
+  // A bad path or config is reported before anyone types a secret.
+  writableReference(path, "write");
+  const session = await invocation.session();
+  await session.control();
+  await rotateSecret(session, path, invocation.has("stdin") ? await newValue(path, invocation.has("raw")) : undefined);
+  const { environment } = session;
+  if (invocation.has("json")) print(`${JSON.stringify({ path, environment, result: "rotated" })}\n`);
+  else invocation.log.info(`rotated ${path} (${environment})`);
+}
+
+async function newValue(path: string, raw: boolean): Promise<Uint8Array> {
+  if (isTerminal(STDIN)) {
+    return (await import("../secrets/prompt.ts")).promptHidden(`New value for ${printable(path)} (hidden): `);
+  }
+  const input = await readStdin(LIMITS.secretBytes + "\r\n".length);
+  return raw ? input : withoutFinalNewline(input);
+}
+
+async function due(invocation: Invocation): Promise<void> {
+  const session = await invocation.session();
+  const { secrets, errors } = await rotateDueSecrets(session);
+  const rows = secrets.map(({ path, result, dueAt, reason = "" }) => [
+    path,
+    result.replace("_", " "),
+    dueAt?.slice(0, 10) ?? "-",
+    reason,
+  ]);
+  if (invocation.has("json")) print(`${JSON.stringify({ environment: session.environment, secrets })}\n`);
+  else if (rows.length > 0) print(formatTable([["PATH", "RESULT", "DUE", "REASON"], ...rows]));
+  else if (errors.length === 0) invocation.log.info("nothing is due");
+  throwAll(errors);
+}
+
+async function settle(invocation: Invocation): Promise<void> {
+  const session = await invocation.session();
+  const { environment, log } = session;
+  const how = invocation.has("resume") ? "resume" : invocation.has("force") ? "forget" : "abort";
+  const { secrets, errors } = await settleRotations(session, how, invocation.args[0]);
+  if (invocation.has("json")) print(`${JSON.stringify({ environment, secrets })}\n`);
+  else if (secrets.length + errors.length === 0) log.info(`there is no interrupted rotation (${environment})`);
+  else for (const { path, result } of secrets) log.info(`${SETTLED[result]} ${path} (${environment})`);
+  throwAll(errors);
+}

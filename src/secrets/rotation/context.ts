@@ -1,0 +1,29 @@
+import type { Emit } from "../../platform/events.ts";
+import type { Mask } from "../../platform/handover.ts";
+import type { AuditLog } from "../audit/log.ts";
+import type { Coordinator } from "../coordination/coordinator.ts";
+import type { SecretManager } from "../manager.ts";
+import type { StoreContext } from "../providers/local/location.ts";
+import type { RotationSettings } from "./settings.ts";
+
+export interface HookCall {
+  readonly payload: { readonly path: string; readonly oldValue: string; readonly newValue: string };
+  /** What must not show in its output. */
+  readonly masks: readonly Mask[];
+  readonly timeoutMs: number;
+  /** Stops the hook. */
+  readonly signal: AbortSignal;
+}
+
+/** Rejects unless the hook succeeds. */
+export type Hook = (call: HookCall) => Promise<void>;
+
+export interface RotationContext extends StoreContext {
+  readonly settings: RotationSettings | undefined;
+  readonly secrets: SecretManager;
+  readonly audit: AuditLog;
+  readonly coordinator: Coordinator;
+  readonly emit?: Emit | undefined;
+  /** Throws `hook_not_found`. */
+  findHook(name: string): Hook;
+}

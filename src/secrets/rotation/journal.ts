@@ -1,0 +1,134 @@
+import { readdirSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import * as v from "valibot";
+import { ObsError } from "../../platform/errors.ts";
+import { isAbsent, readIfPresent, unreadable, unwritable, writeSafely } from "../../platform/files.ts";
+import { stateFolder } from "../../platform/folders.ts";
+import { decodeTextFile } from "../../platform/text.ts";
+import { storedName } from "../coordination/names.ts";
+import { decryptWithMyKey, encryptToMyKey } from "../providers/local/identity.ts";
+import type { StoreContext } from "../providers/local/location.ts";
+import type { Past } from "../providers/local/past.ts";
+import { parseStored, printStored, time } from "./stored.ts";
+import type { Target } from "./target.ts";
+
+const STEPS = ["start", "pre_rotation_hook", "swap", "post_rotation_hook", "verify", "log", "rollback"] as const;
+export type Step = (typeof STEPS)[number];
+
+export interface Values {
+  readonly old: Buffer;
+  readonly new: Buffer;
+}
+
+/** All that it takes to finish or undo a rotation. Only `values` needs a key, so `status` works without one. */
+export interface Journal {
+  readonly id: string;
+  /** The target's. */
+  readonly name: string;
+  readonly path: string;
+  readonly root?: string | undefined;
+  readonly environment: string;
+  readonly startedAt: string;
+  /** The step that may have begun. Those before it are done. */
+  readonly step: Step;
+  /** When the old value came into use. */
+  readonly since?: string | undefined;
+  readonly past?: Past | undefined;
+  /** An age message, in base64. */
+  readonly values: string;
+}
+
+function journalFolder({ variables }: StoreContext): string | undefined {
+  const state = stateFolder(variables);
+  return state && join(state, "rotations");
+}
+
+function journalFile(context: StoreContext, name: string): string {
+  const folder = journalFolder(context);
+  if (folder) return join(folder, `${storedName(name)}.json`);
+  throw new ObsError("file_unwritable", "there is no state folder to keep the rotation's journal in", {
+    hint: "Set HOME or XDG_STATE_HOME. Nothing was changed.",
+  });
+}
+
+export function saveJournal(context: StoreContext, journal: Journal): void {
+  writeSafely(journalFile(context, journal.name), printStored(journal));
+}
+
+export function discardJournal(context: StoreContext, { name }: Journal): void {
+  const file = journalFile(context, name);
+  try {
+    rmSync(file, { force: true });
+  } catch (error) {
+    throw unwritable(file, error);
+  }
+}
+
+function readJournal(file: string): Journal | undefined {
+  const content = readIfPresent(file);
+  if (!content) return undefined;
+  const schema = v.object({
+    id: v.string(),
+    name: v.string(),
+    path: v.string(),
+    root: v.optional(v.string()),
+    environment: v.string(),
+    startedAt: time(),
+    step: v.picklist(STEPS),
+    since: v.optional(time()),
+    past: v.optional(v.object({ changed: time(), exposed: v.array(v.string()) })),
+    values: v.string(),
+  });
+  const journal = parseStored(schema, decodeTextFile(content, file), file);
+  if (journal) return journal;
+  throw damaged(file);
+}
+
+function damaged(source: string): ObsError {
+  return new ObsError("rotation_unsettled", "the journal of an interrupted rotation is damaged", {
+    place: { source },
+    hint: "Restore it. Or check by hand that the secret works, move the file away, and run rotate with --abort --force.",
+  });
+}
+
+/** Those of this project and environment. One that cannot be read is reported, and stops only its own secret. */
+export function projectJournals(context: StoreContext): Journal[] {
+  const folder = journalFolder(context);
+  if (!folder) return [];
+  let names: string[];
+  try {
+    names = readdirSync(folder).filter((name) => name.endsWith(".json"));
+  } catch (error) {
+    if (isAbsent(error)) return [];
+    throw unreadable(folder, error);
+  }
+  return names.flatMap((name) => {
+    try {
+      const journal = readJournal(join(folder, name));
+      return journal && journal.root === context.root && journal.environment === context.environment ? [journal] : [];
+    } catch (error) {
+      if (!(error instanceof ObsError)) throw error;
+      context.log.warn(error);
+      return [];
+    }
+  });
+}
+
+/** A provider's settings may have changed since the crash, and the target's name with them. */
+export function findJournal(context: StoreContext, { name, reference }: Target): Journal | undefined {
+  return readJournal(journalFile(context, name)) ?? projectJournals(context).find(({ path }) => path === reference);
+}
+
+/** Makes the user's key if there is none. */
+export async function sealValues({ variables, log }: StoreContext, values: Values): Promise<string> {
+  const plain = printStored({ old: values.old.toString("base64"), new: values.new.toString("base64") });
+  return Buffer.from(await encryptToMyKey(Buffer.from(plain), variables, log)).toString("base64");
+}
+
+export async function openValues(context: StoreContext, journal: Journal): Promise<Values> {
+  const file = journalFile(context, journal.name);
+  const plain = await decryptWithMyKey(Buffer.from(journal.values, "base64"), context.variables, file);
+  const values = parseStored(v.object({ old: v.string(), new: v.string() }), Buffer.from(plain).toString(), file);
+  if (!values) throw damaged(file);
+  return { old: Buffer.from(values.old, "base64"), new: Buffer.from(values.new, "base64") };
+}

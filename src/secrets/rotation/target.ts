@@ -1,0 +1,33 @@
+import { storeId } from "../providers/local/past.ts";
+import { writableReference } from "../reference.ts";
+import type { RotationContext } from "./context.ts";
+
+/** A secret, or one field of it, and the names that it goes by. */
+export interface Target {
+  /** `path` or `path#field`. */
+  readonly reference: string;
+  readonly path: string;
+  readonly field: string | undefined;
+  /** Its path in the local store, if that holds it. */
+  readonly localPath: string | undefined;
+  /** The same for every spelling, field and checkout of the secret. */
+  readonly lockName: string;
+  /** Names its journal and its note. */
+  readonly name: string;
+}
+
+/** Gives a function, so that the local store is parsed once for any number of secrets. */
+export function targetsIn(context: RotationContext): (reference: string) => Target {
+  let localStore: string | undefined;
+  return (reference) => {
+    const { path, field } = writableReference(reference, "write");
+    const [store, storedPath] = JSON.parse(context.secrets.addressOf(path)) as [string, string];
+    const [type, ...location] = JSON.parse(store) as [string, ...[string, string][]];
+    const isLocal = type === "local";
+    if (isLocal) localStore ??= storeId(context) ?? "";
+    const where = isLocal ? [localStore] : location.map(([, value]) => value);
+    const lockName = ["rotate", storedPath, type, ...where].join(" ");
+    const name = `${lockName} ${context.environment}${field === undefined ? "" : ` #${field}`}`;
+    return { reference, path, field, localPath: isLocal ? storedPath : undefined, lockName, name };
+  };
+}
