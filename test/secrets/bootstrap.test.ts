@@ -55,3 +55,26 @@ test.each([
   expect(JSON.parse(stdout).errors).toMatchObject([{ key }]);
   expect(stdout).not.toContain("hunter2");
 });
+
+test("two variables are all that Infisical's login needs", async () => {
+  const infisical = await serve(() =>
+    Response.json(
+      { reqId: "req-1", statusCode: 401, message: "Invalid credentials", error: "UnauthorizedError" },
+      { status: 401 },
+    ),
+  );
+  const p = project(`
+    secrets:
+      bootstrap:
+        provider: "infisical"
+        auth:
+          type: "universal-auth"
+          clientId: "\${env:INFISICAL_CLIENT_ID}"
+          clientSecret: "\${env:INFISICAL_CLIENT_SECRET}"
+      routing: { fallback: infisical }
+  `);
+  const place = { INFISICAL_API_URL: infisical.address, INFISICAL_PROJECT_ID: "project" };
+  const env = { ...place, INFISICAL_CLIENT_ID: "123", INFISICAL_CLIENT_SECRET: "true" };
+  expect((await p.obs("secrets get key", { env })).stderr).toContain("provider_login_failed");
+  expect(JSON.parse(infisical.requests[0]!.body)).toMatchObject({ clientId: "123", clientSecret: "true" });
+});
