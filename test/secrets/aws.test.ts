@@ -71,6 +71,19 @@ describeWith(["moto", "openssl"], "AWS", () => {
       expect(aws.tally()).toEqual({ [batch]: 1 });
     });
 
+    test("rotate needs only the rights to read and set, and status learns the age from AWS", async () => {
+      const documented = /^(GetSecretValue|PutSecretValue|CreateSecret|GetParameters|PutParameter|DescribeParameters)$/;
+      let narrow = true;
+      await using aws = await moto.front(({ action }) => (narrow && !documented.test(action) ? denial() : undefined));
+      const p = app(type, aws);
+      await p.setSecrets({ "aged/key": "first" });
+      await p.ok("secrets rotate aged/key --stdin", { stdin: "second" });
+      expect(await p.ok("secrets get aged/key")).toBe("second");
+      narrow = false;
+      const { secrets } = await app(type, aws, { prefix: "aged" }).json("secrets status --json");
+      expect(secrets).toMatchObject([{ path: "key", ageDays: 0 }]);
+    });
+
     test("a listing goes on past an empty page, and fails if a later page does", async () => {
       let broken = false;
       await using aws = await moto.front(async ({ input }) => {
