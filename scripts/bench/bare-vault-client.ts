@@ -1,5 +1,5 @@
-// The least that a Bun executable can do: read every secret at once, then start the command. No config, no audit.
-const [list = "", ...command] = process.argv.slice(2);
+// The least that a Bun executable can do: read the secrets, so many at a time, then start the command. No config, no audit.
+const [concurrency, list = "", ...command] = process.argv.slice(2);
 const headers = { "X-Vault-Token": process.env.VAULT_TOKEN ?? "" };
 
 async function read(entry: string): Promise<[string, string]> {
@@ -9,7 +9,17 @@ async function read(entry: string): Promise<[string, string]> {
   return [variable, body.data.data.value];
 }
 
-const env = { ...process.env, ...Object.fromEntries(await Promise.all(list.split(",").map(read))) };
+const env = { ...process.env };
+const waiting = list.split(",");
+
+async function readInTurn(): Promise<void> {
+  for (let entry = waiting.pop(); entry; entry = waiting.pop()) {
+    const [variable, value] = await read(entry);
+    env[variable] = value;
+  }
+}
+
+await Promise.all(Array.from({ length: Number(concurrency) }, readInTurn));
 process.exit(Bun.spawnSync(command, { env, stdio: ["inherit", "inherit", "inherit"] }).exitCode);
 
 export {};

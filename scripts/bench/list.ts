@@ -5,12 +5,13 @@ import { localSecrets } from "./benchmarks/local-secrets.ts";
 import { redaction } from "./benchmarks/redaction.ts";
 import { redactionMemory } from "./benchmarks/redaction-memory.ts";
 import { reloadFootprint, reloadLatency } from "./benchmarks/reload.ts";
-import { vaultSecrets } from "./benchmarks/vault-secrets.ts";
+import { manyVaultSecrets, vaultSecrets } from "./benchmarks/vault-secrets.ts";
 
 export const BENCHMARKS: readonly Benchmark[] = [
   // In the order of docs/benchmarks.md.
   localSecrets,
   vaultSecrets,
+  manyVaultSecrets,
   redaction,
   redactionMemory,
   configLoad,

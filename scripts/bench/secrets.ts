@@ -13,28 +13,32 @@ export interface Secret {
 }
 
 /** Values are 32 random-looking letters and digits, the same in every run. */
-export const SECRETS: readonly Secret[] = Array.from({ length: 50 }, (_, index) => ({
-  variable: `SECRET_${index}`,
-  path: `app/secret-${index}`,
-  value: createHash("sha512").update(String(index)).digest("base64").replace(/\W/g, "").slice(0, 32),
-}));
+export function makeSecrets(count: number): Secret[] {
+  return Array.from({ length: count }, (_, index) => ({
+    variable: `SECRET_${index}`,
+    path: `app/secret-${index}`,
+    value: createHash("sha512").update(String(index)).digest("base64").replace(/\W/g, "").slice(0, 32),
+  }));
+}
 
-export function linePerSecret(line: (secret: Secret) => string): string {
-  return SECRETS.map((secret) => `${line(secret)}\n`).join("");
+export const SECRETS: readonly Secret[] = makeSecrets(50);
+
+export function linePerSecret(line: (secret: Secret) => string, secrets = SECRETS): string {
+  return secrets.map((secret) => `${line(secret)}\n`).join("");
 }
 
 /** A tool that starts `true`, and is shown to deliver every secret by starting `env` instead. */
-export function delivering(place: Place, launcher: readonly string[]): Contender {
+export function delivering(place: Place, launcher: readonly string[], secrets = SECRETS): Contender {
   const verify = async (): Promise<void> => {
     const lines = (await run(place, [...launcher, "env"])).split("\n");
-    const lost = SECRETS.find(({ variable, value }) => !lines.includes(`${variable}=${value}`));
+    const lost = secrets.find(({ variable, value }) => !lines.includes(`${variable}=${value}`));
     if (lost) throw new Error(`${launcher[0]} did not deliver ${lost.variable}`);
   };
   return { place, command: [...launcher, "true"], verify };
 }
 
-export function obsProject(bench: Workbench, moreConfig = "", env: Place["env"] = {}): Place {
-  const variables = linePerSecret(({ variable, path }) => `    ${variable}: \${secret:${path}}`);
+export function obsProject(bench: Workbench, moreConfig = "", env: Place["env"] = {}, secrets = SECRETS): Place {
+  const variables = linePerSecret(({ variable, path }) => `    ${variable}: \${secret:${path}}`, secrets);
   return bench.place({ ".obsidian/config.yaml": `${moreConfig}run:\n  env:\n${variables}` }, env);
 }
 

@@ -2,16 +2,19 @@ import { join } from "node:path";
 import { requireProgram } from "../../programs/install.ts";
 import { startVault } from "../../test-servers.ts";
 import type { Benchmark, Contender, Place } from "../benchmark.ts";
-import { delivering, linePerSecret, obsProject, SECRETS, varlockProject } from "../secrets.ts";
+import { delivering, linePerSecret, makeSecrets, obsProject, SECRETS, varlockProject } from "../secrets.ts";
 import { run, type Workbench } from "../workbench.ts";
 
 const ADDED_MS = 20;
+const CONFIG = "secrets:\n  routing:\n    fallback: vault\n";
+/** As in src/secrets/connection.ts. */
+const CONCURRENT_READS = 64;
 
 /** The variables that lead to a real Vault holding the secrets, through a proxy that delays each request. */
-async function distantVault(bench: Workbench): Promise<Place["env"]> {
+async function distantVault(bench: Workbench, secrets = SECRETS): Promise<Place["env"]> {
   const vault = await startVault();
   bench.onClose(vault.stop);
-  for (const { path, value } of SECRETS) {
+  for (const { path, value } of secrets) {
     const write = {
       method: "POST",
       headers: { "X-Vault-Token": vault.token },
@@ -47,11 +50,12 @@ function varlock(bench: Workbench, env: Place["env"]): Contender {
   return delivering(place, [requireProgram("varlock"), "run", "--no-redact-stdout", "--"]);
 }
 
-async function bareProgram(bench: Workbench, env: Place["env"]): Promise<Contender> {
+async function bareProgram(bench: Workbench, env: Place["env"], secrets = SECRETS): Promise<Contender> {
   const place = bench.place({}, env);
   const [source, binary] = [join(import.meta.dirname, "..", "bare-vault-client.ts"), join(bench.folder, "bare")];
   await run(place, [process.execPath, "build", "--compile", "--bytecode", "--format=esm", source, "--outfile", binary]);
-  return delivering(place, [binary, SECRETS.map(({ variable, path }) => `${variable}=${path}`).join()]);
+  const list = secrets.map(({ variable, path }) => `${variable}=${path}`).join();
+  return delivering(place, [binary, String(CONCURRENT_READS), list], secrets);
 }
 
 export const vaultSecrets: Benchmark = {
@@ -62,10 +66,25 @@ export const vaultSecrets: Benchmark = {
   targets: [{ peer: "varlock", ratioAtMost: 1 / 4 }, { peakMegabytesUnder: 100 }],
   prepare: async (bench) => {
     const env = await distantVault(bench);
-    const config = "secrets:\n  routing:\n    fallback: vault\n";
     return {
-      obs: async (binary) => delivering(obsProject(bench, config, env), [binary, "run", "--"]),
+      obs: async (binary) => delivering(obsProject(bench, CONFIG, env), [binary, "run", "--"]),
       peers: { varlock: varlock(bench, env), "bare Bun program": await bareProgram(bench, env) },
+    };
+  },
+};
+
+export const manyVaultSecrets: Benchmark = {
+  name: "vault-500",
+  title: `500 Vault secrets, ${ADDED_MS} ms added per request`,
+  programs: ["vault"],
+  runs: 20,
+  targets: [{ peer: "bare Bun program", ratioAtMost: 2 }],
+  prepare: async (bench) => {
+    const secrets = makeSecrets(500);
+    const env = await distantVault(bench, secrets);
+    return {
+      obs: async (binary) => delivering(obsProject(bench, CONFIG, env, secrets), [binary, "run", "--"], secrets),
+      peers: { "bare Bun program": await bareProgram(bench, env, secrets) },
     };
   },
 };
