@@ -19,6 +19,8 @@ export interface CommandOptions {
   /** The environment that obs inherited. */
   readonly variables: Variables;
   readonly log: Logger;
+  /** Once this is aborted, obs is on its way out, and the command must not start. */
+  readonly interruption?: AbortSignal | undefined;
 }
 
 export interface RunOptions extends CommandOptions {

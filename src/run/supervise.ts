@@ -32,6 +32,7 @@ export async function supervise(options: CommandOptions, masking: Masking | unde
   try {
     const environment = commandEnvironment(withWorkingFolder(variables, cwd), handover, files.paths);
     const program = findProgram(command, environment, cwd);
+    options.interruption?.throwIfAborted();
     output = openOutput(masking, log);
     forwarding = forwardSignals();
     const { streams } = output;

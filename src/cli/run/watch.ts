@@ -1,5 +1,6 @@
 import { constants } from "node:os";
 import { buildHandover, type HandoverOptions } from "../../app/handover/build.ts";
+import type { LeaseKeeper } from "../../app/leases.ts";
 import { Reloader } from "../../app/reload/reloader.ts";
 import { hotReloadIn } from "../../config/watch/settings.ts";
 import { ObsError } from "../../platform/errors.ts";
@@ -13,11 +14,19 @@ const DEFAULT_GRACE_SECONDS = "10";
 const LONGEST_GRACE_SECONDS = 86_400;
 
 /** `obs run --watch`. Gives the outcome of the command that ended by itself. */
-export async function runWatching(invocation: Invocation, options: HandoverOptions): Promise<Outcome> {
+export async function runWatching(
+  invocation: Invocation,
+  options: HandoverOptions,
+  leases: LeaseKeeper,
+): Promise<Outcome> {
   const { command, cwd, variables, log } = invocation;
   const [signal, graceMs] = [signalOf(invocation), graceOf(invocation)];
   const session = await invocation.session();
-  const launch = { command, cwd, variables, log, handover: await buildHandover(session, options) };
+  // Outside `track`, since a source's leased credential is not the command's.
+  await session.config();
+  const first = await leases.track(() => buildHandover(session, options));
+  await leases.handOver(first.leases, { revokeOld: false });
+  const launch = { command, cwd, variables, log, handover: first.result, interruption: leases.interruption };
   const files = session.root === undefined ? [] : [storePath(session)];
   const reloader = await Reloader.start(session, { force: true, collect: true, files });
   try {
@@ -25,11 +34,14 @@ export async function runWatching(invocation: Invocation, options: HandoverOptio
     // Always, since a secret can change while the config that refers to it does not.
     reloader.subscribe(
       async ({ session: next, previous }) => {
-        const handover = await buildHandover(next, options);
-        await (await started).follow(handover, { rollBack: hotReloadIn(previous.tree).rollbackOnError });
+        const built = await leases.track(() => buildHandover(next, options));
+        const rollBack = hotReloadIn(previous.tree).rollbackOnError;
+        const revokeOld = await (await started).follow(built.result, { rollBack });
+        await leases.handOver(built.leases, { revokeOld });
       },
       { always: true },
     );
+    leases.replaceBy(() => reloader.reload());
     reloader.onRejected((error) => {
       log.error(error);
       log.info("the change was rejected: the command runs on the last good config");

@@ -44,13 +44,13 @@ export class RestartedCommand implements WatchedCommand {
     this.#endWithCommand();
   }
 
-  async follow(handover: Handover, { rollBack }: { readonly rollBack: boolean }): Promise<void> {
+  async follow(handover: Handover, { rollBack }: { readonly rollBack: boolean }): Promise<boolean> {
     const { command, cwd, variables, log } = this.#options;
     const changesFrom = (other: Handover): readonly string[] => compareHandovers(other, handover, variables).all;
     if (this.#failed && changesFrom(this.#failed.handover).length === 0) throw this.#failed.error;
     this.#failed = undefined;
     const changed = changesFrom(this.#options.handover);
-    if (changed.length === 0 || this.#over || this.#endingSignal) return;
+    if (changed.length === 0 || this.#over || this.#endingSignal) return changed.length === 0;
     // A PATH that loses the program is found out while the old command still runs.
     findProgram(command, commandEnvironment(variables, handover), cwd);
     log.info(`${listNames(changed)} changed: restarting ${command[0]}`);
@@ -61,7 +61,7 @@ export class RestartedCommand implements WatchedCommand {
     // A command that has lived through any other signal was not being asked to end.
     if (this.#endingSignal !== "SIGTERM") this.#endingSignal = undefined;
     this.#endWithCommand();
-    if (!error) return;
+    if (!error) return true;
     this.#failed = { handover, error };
     throw error;
   }

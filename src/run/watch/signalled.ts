@@ -16,7 +16,7 @@ export async function startSignalled(options: CommandOptions, signal: NodeJS.Sig
     ended: command.ended,
     async follow(handover) {
       const { all, needRestart } = compareHandovers(current, handover, variables);
-      if (all.length === 0) return;
+      if (all.length === 0) return false;
       masking?.add(handover.masks);
       command.update(handover.files);
       current = handover;
@@ -27,6 +27,7 @@ export async function startSignalled(options: CommandOptions, signal: NodeJS.Sig
         );
       }
       command.signal(signal);
+      return false;
     },
   };
 }

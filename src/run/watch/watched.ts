@@ -5,6 +5,9 @@ import type { Outcome } from "../../platform/process/program.ts";
 export interface WatchedCommand {
   /** Settles when the command ends for any reason but a restart. */
   readonly ended: Promise<Outcome>;
-  /** Does nothing if the command could not tell the difference. Throws if it stays on the old handover. */
-  follow(handover: Handover, options: { readonly rollBack: boolean }): Promise<void>;
+  /**
+   * Does nothing if the command could not tell the difference. Throws if it stays on the old handover. Gives true if
+   * no command can still be using an earlier value.
+   */
+  follow(handover: Handover, options: { readonly rollBack: boolean }): Promise<boolean>;
 }

@@ -1,0 +1,115 @@
+import { type ConfigNode, childOf, type KeyPath } from "../../config/nodes.ts";
+import { type Revealed, reveal } from "../../config/resolve/reveal.ts";
+import { ObsError } from "../../platform/errors.ts";
+import type { ReadSecrets } from "../../platform/secret-reader.ts";
+import { removeCopy, requireCopyPath, saveCopy } from "../../secrets/offline/file.ts";
+import { COPY_VERSION, type ProviderCopy } from "../../secrets/offline/format.ts";
+import { Recorder } from "../../secrets/offline/recorder.ts";
+import { DEFAULT_TERM_MS, termMs } from "../../secrets/offline/term.ts";
+import { parseReference } from "../../secrets/reference.ts";
+import { routedPath } from "../../secrets/router.ts";
+import type { SecretsSettings } from "../../secrets/settings.ts";
+import { buildHandover, type HandoverOptions } from "../handover/build.ts";
+import { type LeaseKeeper, withLeases } from "../leases.ts";
+import { typeOfProvider } from "../secrets.ts";
+import { Services, type SessionOptions } from "../services.ts";
+import { Session } from "../session.ts";
+import { addressDigest, routerOf, routingDigest } from "./digests.ts";
+import { requireCopiesAllowed } from "./policy.ts";
+
+export interface PullOptions extends HandoverOptions {
+  /** Also what `run` needs with no profile, and with each one alone. */
+  readonly allProfiles: boolean;
+  /** Beats `secrets.offline.ttl`. */
+  readonly termMs: number | undefined;
+}
+
+export interface Pulled {
+  /** Null if `run` needs nothing from the network. */
+  readonly file: string | null;
+  readonly expiresAt: string | null;
+  readonly secrets: number;
+  readonly providers: readonly string[];
+  /** The paths that were left out. */
+  readonly leased: readonly string[];
+}
+
+/** The manager's observer hears only of what was found. This notes the rest. */
+class RecordingServices extends Services {
+  readonly recorder = new Recorder();
+
+  override reveal(nodes: readonly ConfigNode[], keys?: readonly KeyPath[]): Promise<Revealed> {
+    return reveal(nodes, this.#read, keys);
+  }
+
+  readonly #read: ReadSecrets = async (references) => {
+    const results = await (await this.secrets()).readMany(references);
+    const router = routerOf(await this.control());
+    for (const [text, result] of results) {
+      if (!(result instanceof ObsError) || result.code !== "secret_not_found") continue;
+      const { path, query } = parseReference(text);
+      const route = router.route(path);
+      this.recorder.notFound(route.provider, { path: routedPath(route, path), query });
+    }
+    return results;
+  };
+}
+
+/** Reads all that `run` would, and replaces the copy only if all of that succeeded. */
+export async function pull(sessionOptions: SessionOptions, options: PullOptions): Promise<Pulled> {
+  const services = new RecordingServices(sessionOptions);
+  const session = new Session(services, false);
+  try {
+    requireCopiesAllowed(await session.control());
+    const file = requireCopyPath(session);
+    const leased = await withLeases(session, (keeper) => readAll(session, options, keeper), services.recorder);
+    const providers = await remoteParts(session, services.recorder);
+    if (providers.length === 0) {
+      removeCopy(session);
+      return { file: null, expiresAt: null, secrets: 0, providers: [], leased };
+    }
+    const expiresAt = await save(session, file, providers, options);
+    const secrets = providers.flatMap(({ answers }) => answers).filter(([, answer]) => !("absent" in answer)).length;
+    return { file, expiresAt, secrets, providers: providers.map(({ name }) => name).sort(), leased };
+  } finally {
+    await session.close();
+  }
+}
+
+/** Gives the paths of leased secrets. */
+async function readAll(session: Session, options: PullOptions, keeper: LeaseKeeper): Promise<string[]> {
+  const declared = childOf((await session.config()).tree, "profiles");
+  const alone = declared?.kind === "map" ? [...declared.entries.keys()].map((name) => [name]) : [];
+  const { leases } = await keeper.track(async () => {
+    await buildHandover(session, options);
+    if (!options.allProfiles) return;
+    for (const profiles of [[], ...alone]) await buildHandover(session, { ...options, profiles });
+  });
+  const held = (await session.secrets()).leases().filter(({ lease }) => leases.has(lease));
+  return [...new Set(held.map(({ path }) => path))].sort();
+}
+
+async function remoteParts(session: Session, { recordings }: Recorder): Promise<ProviderCopy[]> {
+  const control = await session.control();
+  return [...recordings].flatMap(([name, { answers, listings }]) => {
+    const type = typeOfProvider(control, name);
+    if (!session.services.providerTypes[type]?.remote) return [];
+    const address = addressDigest(control, name, type, session.variables);
+    return { name, address, answers: [...answers], listings: [...listings] };
+  });
+}
+
+/** Gives the time at which the copy expires. */
+async function save(session: Session, file: string, providers: ProviderCopy[], options: PullOptions): Promise<string> {
+  const { root = "", environment } = session;
+  const control = await session.control();
+  const setting = control.settings<SecretsSettings>("secrets")?.offline?.ttl;
+  const now = Date.now();
+  const expiresAt = new Date(now + (options.termMs ?? termMs(setting ?? "") ?? DEFAULT_TERM_MS)).toISOString();
+  const { agent } = await session.secrets();
+  const entry = { event: "secret.pull", action: "pull", result: "success", path: file, environment } as const;
+  await (await session.audit()).append([{ ...entry, agent }]);
+  const [pulledAt, routing] = [new Date(now).toISOString(), routingDigest(control)];
+  await saveCopy(session, { version: COPY_VERSION, root, environment, pulledAt, expiresAt, routing, providers });
+  return expiresAt;
+}

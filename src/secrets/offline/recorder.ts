@@ -1,0 +1,34 @@
+import type { Observer } from "../backends.ts";
+import type { Locator, StoredSecret } from "../provider.ts";
+import { type Answer, answerOf, locatorKey } from "./format.ts";
+
+export interface Recording {
+  readonly answers: Map<string, Answer>;
+  readonly listings: Map<string, readonly string[]>;
+}
+
+/** Collects what providers answer, for a copy. */
+export class Recorder implements Observer {
+  /** By provider. */
+  readonly recordings = new Map<string, Recording>();
+
+  read(provider: string, locator: Locator, secret: StoredSecret): void {
+    this.#of(provider).answers.set(locatorKey(locator), answerOf(secret));
+  }
+
+  listed(provider: string, prefix: string, paths: readonly string[]): void {
+    this.#of(provider).listings.set(prefix, paths);
+  }
+
+  /** If the secret was read, then only a field was missing, and the copy will lack that field too. */
+  notFound(provider: string, locator: Locator): void {
+    const [{ answers }, key] = [this.#of(provider), locatorKey(locator)];
+    if (!answers.has(key)) answers.set(key, { absent: "not_found" });
+  }
+
+  #of(provider: string): Recording {
+    const recording = this.recordings.get(provider) ?? { answers: new Map(), listings: new Map() };
+    this.recordings.set(provider, recording);
+    return recording;
+  }
+}
