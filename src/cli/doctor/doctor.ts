@@ -1,0 +1,27 @@
+import { diagnose } from "../../app/doctor/diagnose.ts";
+import type { Finding } from "../../app/doctor/finding.ts";
+import { EXIT } from "../../platform/error-codes.ts";
+import { toJson } from "../../platform/json.ts";
+import { print } from "../../platform/stdio.ts";
+import type { Invocation } from "../command.ts";
+import { formatTable } from "../table.ts";
+
+export async function run({ session, has }: Invocation): Promise<number> {
+  const opened = await session();
+  const checks = await diagnose(opened);
+  const ok = !checks.some(({ status }) => status === "failed");
+  if (has("json")) print(`${toJson({ ok, environment: opened.environment, checks }, 2)}\n`);
+  else print(formatTable([["CHECK", "STATUS", "DETAIL"], ...checks.flatMap(rowsOf)]));
+  return ok ? EXIT.ok : EXIT.failure;
+}
+
+/** A remedy goes under its detail, since both are too long for one line. */
+function rowsOf({ check, subject, status, detail, remedy }: Finding): string[][] {
+  const [name, text] = check === "provider" ? [[check, subject], [detail]] : [[check], [subject, detail]];
+  const first = [
+    name.filter(Boolean).join(" "),
+    status === "failed" ? "FAILED" : status,
+    text.filter(Boolean).join(": "),
+  ];
+  return [first, ...(remedy?.split("\n") ?? []).map((line) => ["", "", `-> ${line}`])];
+}
