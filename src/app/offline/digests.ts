@@ -1,3 +1,4 @@
+import { withBootstrap } from "../../config/bootstrap.ts";
 import { forEachLeaf, type KeyPath, nodeAt } from "../../config/nodes.ts";
 import type { Variables } from "../../platform/environment.ts";
 import { digest } from "../../secrets/offline/file.ts";
@@ -30,7 +31,8 @@ export function routingDigest(control: Control): string {
 
 export function addressDigest({ tree }: Control, name: string, type: string, variables: Variables): string {
   const settings: string[] = [];
-  const declared = nodeAt(tree, ["secrets", "providers", name]);
+  const secrets = nodeAt(tree, ["secrets"]);
+  const declared = secrets && nodeAt(withBootstrap(secrets), ["providers", name]);
   if (declared) {
     forEachLeaf(declared, (leaf, path) => {
       if (leaf.kind === "scalar" && choosesStore(path)) settings.push(JSON.stringify([path, leaf.text]));
