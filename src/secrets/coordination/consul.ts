@@ -16,6 +16,7 @@ import type { ConsulCoordinationSettings } from "./settings.ts";
 const DEFAULT_PREFIX = "obsidian/coordination";
 const DEFAULT_SESSION_TTL_MS = 15_000;
 const DEFAULT_TIMEOUT_MS = 10_000;
+const FREEING_MS = 5000;
 
 /** For all who share a Consul and a prefix. Without Consul it fails: a local stand-in would break its promises. */
 export class ConsulCoordinator implements Coordinator {
@@ -46,7 +47,8 @@ export class ConsulCoordinator implements Coordinator {
     );
   }
 
-  async lock(name: string, timeoutMs = LOCK_TIMEOUT_MS): Promise<SharedLock> {
+  /** Consul may keep a dead holder's session for twice its TTL, and by default a waiter outlasts that. */
+  async lock(name: string, timeoutMs = Math.max(LOCK_TIMEOUT_MS, 2 * this.#ttlMs + FREEING_MS)): Promise<SharedLock> {
     const request = { name, key: this.#key("locks", name), ttlMs: this.#ttlMs, timeoutMs };
     const lock = await this.#explained(`take the lock ${name}`, lockInConsul(this.#client, request));
     const shared: SharedLock = {

@@ -1,0 +1,66 @@
+import { expect, test } from "bun:test";
+import { existsSync, readFileSync } from "node:fs";
+import { failureOf, runHook } from "../../src/hooks/runner.ts";
+import { hookedProject, PATH } from "../secrets/rotation-support.ts";
+import { OBS, until } from "../support/project.ts";
+
+function run(script: string, input: unknown = {}, timeoutMs = 20_000) {
+  const environment = new Map([["PATH", process.env.PATH!]]);
+  return runHook({ file: "/bin/sh", args: ["sh", "-c", script], cwd: "/", environment }, { input, timeoutMs });
+}
+
+function gone(pid: string | Buffer) {
+  expect(Number(pid)).toBeGreaterThan(1);
+  return until(() => {
+    try {
+      return /\) Z /.test(readFileSync(`/proc/${Number(pid)}/stat`, "utf8"));
+    } catch {
+      return true;
+    }
+  });
+}
+
+test("input larger than a pipe arrives whole, and need not be read", async () => {
+  const input = "x".repeat(2_000_000);
+  expect(Number((await run("cat /dev/stdin | wc -c", input)).stdout.bytes)).toBe(input.length + 3);
+  expect((await run("exit 7", input)).outcome).toEqual({ status: 7 });
+});
+
+test("output is bounded, and the hook is not held up", async () => {
+  const { outcome, stdout, stderr } = await run("head -c 5000000 /dev/zero; echo done > /dev/stderr");
+  expect([outcome, stdout.bytes.length, stdout.truncated]).toEqual([{ status: 0 }, 65_536, true]);
+  expect([stderr.bytes.toString(), stderr.truncated]).toEqual(["done\n", false]);
+});
+
+test("a hook has finished when its own process exits", async () => {
+  const { outcome, stdout } = await run("sleep 300 & echo $!");
+  expect(outcome).toEqual({ status: 0 });
+  await gone(stdout.bytes);
+});
+
+test("a timeout kills the whole group", async () => {
+  const result = await run("trap '' TERM; sleep 300 & echo $!; wait", {}, 1500);
+  expect(failureOf(result, 1500)).toBe("timed out after 1500 ms");
+  await gone(result.stdout.bytes);
+});
+
+test("no member of the group outlives kill -9 of obs", async () => {
+  const p = await hookedProject();
+  p.write({ "before-pre": "trap '' TERM HUP; sleep 300 & echo $$ $! > new; mv new pids; wait" });
+  const { child } = p.start([OBS, "secrets", "rotate", PATH]);
+  await until(() => existsSync(p.path("pids")));
+  child.kill("SIGKILL");
+  for (const pid of p.read("pids").split(" ")) await gone(pid);
+});
+
+test("output that is cut inside a value, or beside one too short to redact, shows none of it", async () => {
+  const p = await hookedProject();
+  p.write({ "before-pre": `head -c 65524 /dev/zero | tr '\\0' .; echo "$old"` });
+  const cut = await p.obs(`secrets rotate ${PATH}`);
+  expect(cut.stderr).toContain("[output cut short]");
+  expect(cut.stderr).not.toContain("the-old");
+  p.write({ "before-pre": 'echo "$new"' });
+  const short = await p.obs(`secrets rotate ${PATH} --stdin`, { stdin: "q7z" });
+  expect(short.stderr).toContain("output withheld");
+  expect(short.stderr).not.toContain("q7z");
+});
