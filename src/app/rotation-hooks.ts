@@ -3,6 +3,8 @@ import type { Captured } from "../hooks/runner.ts";
 import { ObsError, systemReason } from "../platform/errors.ts";
 import type { Mask } from "../platform/handover.ts";
 import type { Hook } from "../secrets/rotation/context.ts";
+import { tokenVariables } from "./coordination.ts";
+import { allCredentialVariables } from "./providers.ts";
 import type { Session } from "./session.ts";
 
 /** Throws `hook_not_found`. */
@@ -26,10 +28,12 @@ export function executableHook(session: Session, name: string): Hook {
 
 /** What obs inherited, less every variable that may hold one of its credentials. */
 export async function hookEnvironment(session: Session): Promise<Map<string, string>> {
-  const vendors = Object.values(session.services.providerTypes).flatMap((type) => type.credentialVariables);
-  const withheld = new Set([...(await session.withheld()), ...vendors, "CONSUL_HTTP_TOKEN", "CONSUL_HTTP_TOKEN_FILE"]);
-  const { local } = await session.control();
-  for (const name of (await import("./coordination.ts")).tokenVariables(local)) withheld.add(name);
+  const control = await session.control();
+  const withheld = new Set([
+    ...(await session.withheld()),
+    ...allCredentialVariables(control, session.services.providerTypes),
+    ...["CONSUL_HTTP_TOKEN", "CONSUL_HTTP_TOKEN_FILE", ...tokenVariables(control.local)],
+  ]);
   const environment = new Map<string, string>();
   for (const [name, value] of Object.entries(session.variables)) {
     if (value !== undefined && !withheld.has(name)) environment.set(name, value);

@@ -104,7 +104,7 @@ describeWith(["consul"], "two state folders and one Consul", () => {
     await p.ok(`${ROTATE} --abort --force`, elsewhere(p));
     await p.ok(ROTATE, elsewhere(p));
     expect(await p.ok(`secrets get ${PATH}`)).toBe(p.read("service"));
-  });
+  }, 90_000);
 
   test("without Consul nothing is rotated, and no limited read is granted", async () => {
     const stopped = await new TestConsul().start();
