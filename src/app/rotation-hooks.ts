@@ -3,7 +3,6 @@ import type { Captured } from "../hooks/runner.ts";
 import { ObsError, systemReason } from "../platform/errors.ts";
 import type { Mask } from "../platform/handover.ts";
 import type { Hook } from "../secrets/rotation/context.ts";
-import { tokenVariables } from "./coordination.ts";
 import { allCredentialVariables } from "./providers.ts";
 import type { Session } from "./session.ts";
 
@@ -32,7 +31,6 @@ export async function hookEnvironment(session: Session): Promise<Map<string, str
   const withheld = new Set([
     ...(await session.withheld()),
     ...allCredentialVariables(control, session.services.providerTypes),
-    ...["CONSUL_HTTP_TOKEN", "CONSUL_HTTP_TOKEN_FILE", ...tokenVariables(control.local)],
   ]);
   const environment = new Map<string, string>();
   for (const [name, value] of Object.entries(session.variables)) {
