@@ -118,7 +118,14 @@ export async function startConsul({ token, port }: ConsulRecipe = {}): Promise<S
     port,
     command: async (http, folder) => {
       const ports = { http, server: await freePort(), serf_lan: await freePort(), serf_wan: -1, dns: -1, grpc: -1 };
-      const settings = { ports, disable_update_check: true, connect: { enabled: false }, log_level: "warn", ...acl };
+      const settings = {
+        ports,
+        disable_update_check: true,
+        connect: { enabled: false },
+        log_level: "warn",
+        session_ttl_min: "1s",
+        ...acl,
+      };
       await Bun.write(join(folder, "agent.json"), JSON.stringify(settings));
       return [consul, "agent", "-dev", "-bind=127.0.0.1", "-node=test", "-config-file=agent.json"];
     },

@@ -17,6 +17,7 @@ export const PROGRAMS: Readonly<Record<string, Program>> = {
   consul: { for: "tests", conda: ["consul"] },
   git: { for: "tests", conda: ["git"], apt: ["git"] },
   deno: { for: "tests", conda: ["deno"] },
+  jq: { for: "tests", conda: ["jq"], apt: ["jq"] },
   moto: { for: "tests", command: "moto_server", conda: ["moto=5.1", "flask", "flask-cors"], exact: true },
   openssl: { for: "tests", conda: ["openssl"], apt: ["openssl"] },
   // From the system, since under root the server runs as a user who cannot enter the cache.

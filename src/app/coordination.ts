@@ -1,6 +1,6 @@
 import { childOf } from "../config/nodes.ts";
 import { reveal } from "../config/resolve/reveal.ts";
-import { throwAll } from "../platform/errors.ts";
+import { ObsError, throwAll } from "../platform/errors.ts";
 import type { Coordinator } from "../secrets/coordination/coordinator.ts";
 import { openCoordinator } from "../secrets/coordination/open.ts";
 import type { CoordinationSettings } from "../secrets/coordination/settings.ts";
@@ -14,5 +14,10 @@ export async function createCoordinator(services: Services): Promise<Coordinator
   const [revealed] = node ? (await reveal([node], readMany, [["coordination"]])).nodes : [];
   const { value, errors } = local.options.ownKeys.read<CoordinationSettings>("coordination", revealed);
   throwAll(errors);
+  if (services.options.offline && value?.type === "consul") {
+    throw new ObsError("offline", "the shared counters and locks are in Consul, which --offline rules out", {
+      hint: "Run without --offline.",
+    });
+  }
   return openCoordinator(value, { ...services.options, root: services.root });
 }

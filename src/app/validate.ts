@@ -8,6 +8,7 @@ import { fulfil, secretIndex } from "./handover/build.ts";
 import type { SecretIndex } from "./handover/env-from.ts";
 import { type Plan, planHandover } from "./handover/plan.ts";
 import { chosenAgent, definedAgents } from "./identity.ts";
+import { withLeases } from "./leases.ts";
 import { openSession, type Session } from "./session.ts";
 import { guardOf, refusalsIn, refusalsOfRun } from "./validate-agents.ts";
 
@@ -55,7 +56,11 @@ export function failed(error: unknown): Findings {
 }
 
 /** The config's own faults, then those that would stop `run`, a profile or an agent's `run`. Only `online` reads secrets. */
-export async function validate(session: Session, { online, excuseUnset = false }: Checks): Promise<Findings> {
+export function validate(session: Session, checks: Checks): Promise<Findings> {
+  return checks.online ? withLeases(session, () => examine(session, checks)) : examine(session, checks);
+}
+
+async function examine(session: Session, { online, excuseUnset = false }: Checks): Promise<Findings> {
   const { config, ...found } = await session.inspect(excuseUnset);
   if (found.errors.length > 0) return found;
   const errors: ObsError[] = [];

@@ -93,7 +93,7 @@ describeWith(["consul"], "two state folders and one Consul", () => {
 
   test("a holder that dies frees the lock, and others wait for its rotation to be settled", async () => {
     // The shortest that Consul takes by default.
-    const p = await shared(HOOKED, 10_000);
+    const p = await shared(HOOKED, 3000);
     p.write({ "before-post": KILL_OBS });
     expect((await p.obs(ROTATE)).signal).toBe("SIGKILL");
     const refused = await p.obs(ROTATE, elsewhere(p));

@@ -6,7 +6,7 @@ import { project, REPOSITORY } from "../support/project.ts";
 import { describeWith } from "../support/tools.ts";
 import { KILL_OBS, OLD, PATH } from "./rotation-support.ts";
 
-describeWith(["postgres"], "the PostgreSQL example", () => {
+describeWith(["postgres", "jq"], "the PostgreSQL example", () => {
   const postgres = usePostgres();
 
   async function example(role: string) {
