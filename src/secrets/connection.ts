@@ -18,6 +18,7 @@ export class Connection {
   readonly #prefix: string;
   readonly #log: Logger;
   readonly #limiter = new Limiter(MOST_CONCURRENT_READS);
+  #revision: string | undefined;
   #queue: QueuedRead[] = [];
 
   constructor(name: string, provider: Provider, prefix: string, log: Logger) {
@@ -31,8 +32,15 @@ export class Connection {
     return this.#enqueue({ path: this.#prefix + path, query });
   }
 
+  /** Reads that are asked for together share one look at the store. */
   revision(): string | undefined {
-    return this.#provider.revision?.();
+    if (this.#revision === undefined && this.#provider.revision) {
+      this.#revision = this.#provider.revision();
+      queueMicrotask(() => {
+        this.#revision = undefined;
+      });
+    }
+    return this.#revision;
   }
 
   async list(start: string): Promise<string[]> {
