@@ -1,8 +1,10 @@
 import { AUDIT_COMMANDS } from "./audit/specs.ts";
 import type { CommandSpec, FlagSpec } from "./command.ts";
 import { CONFIG_COMMANDS } from "./config/specs.ts";
+import { DEPLOY_COMMANDS } from "./deploy/specs.ts";
 import { DOCTOR_COMMANDS } from "./doctor/specs.ts";
 import { ENCRYPT_COMMANDS } from "./encrypt/specs.ts";
+import { HOOKS_COMMANDS } from "./hooks/specs.ts";
 import { PULL_COMMANDS } from "./pull/specs.ts";
 import { RECIPIENTS_COMMANDS } from "./recipients/specs.ts";
 import { ROTATION_COMMANDS } from "./rotation/specs.ts";
@@ -30,12 +32,14 @@ export const COMMANDS: readonly CommandSpec[] = [
     load: () => import("./import.ts"),
   },
   ...RUN_COMMANDS,
+  ...DEPLOY_COMMANDS,
   ...CONFIG_COMMANDS,
   ...SECRETS_COMMANDS,
   ...ROTATION_COMMANDS,
   ...PULL_COMMANDS,
   ...ENCRYPT_COMMANDS,
   ...RECIPIENTS_COMMANDS,
+  ...HOOKS_COMMANDS,
   ...AUDIT_COMMANDS,
   ...DOCTOR_COMMANDS,
 ];

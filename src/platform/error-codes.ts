@@ -51,6 +51,10 @@ export type ErrorCode =
   | "rotation_failed"
   | "rotation_unsettled"
   | "hook_not_found"
+  | "plugin_invalid"
+  | "handler_failed"
+  | "handler_timeout"
+  | "vetoed"
   | "key_missing"
   | "key_invalid"
   | "store_not_recipient"
@@ -84,6 +88,8 @@ export function exitStatusOf(code: ErrorCode): number {
     case "rate_limited":
     case "provider_denied":
       return EXIT.denied;
+    case "vetoed":
+      return EXIT.vetoed;
     case "command_not_executable":
       return EXIT.notExecutable;
     case "command_not_found":

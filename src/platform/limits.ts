@@ -7,6 +7,8 @@ export const LIMITS = {
   nodes: 1_000_000,
   expressionBytes: 4096,
   secretBytes: 1024 * 1024,
+  hookMessageBytes: 8 * 1024 * 1024,
+  eventNesting: 8,
 } as const;
 
 /** `limit` is written as a person reads it: "16 MiB". */

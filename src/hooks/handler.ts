@@ -1,0 +1,53 @@
+import type { Place } from "../platform/errors.ts";
+import type { HookEvent, Verdict } from "./event.ts";
+
+export type HandlerKind = "plugin" | "extension" | "command" | "function";
+
+export interface Call {
+  readonly timeoutMs: number;
+  /** How many events led to this one. An event that the handler emits is one deeper. */
+  readonly depth: number;
+}
+
+/** One subscription, whatever runs it. */
+export interface Handler {
+  readonly kind: HandlerKind;
+  /** The plugin, extension or command, for messages. */
+  readonly owner: string;
+  /** Within its owner: the export's name or the label, if it has one. */
+  readonly label: string;
+  /** An event's name, in which `*` matches any characters. */
+  readonly event: string;
+  readonly priority: number;
+  readonly sync: boolean;
+  readonly onError: "continue" | "abort";
+  /** Its own, which beats the settings up to `max_timeout_ms`. */
+  readonly timeoutMs?: number | undefined;
+  readonly origin?: Place | undefined;
+  /** Changes with the handler's files, which ends its disabling. */
+  fingerprint(): string;
+  /**
+   * Gives what the handler returned. It rejects with `handler_failed` or, once the handler's processes are killed,
+   * `handler_timeout`. The error's `stack` is the handler's own.
+   */
+  invoke(event: HookEvent, call: Call): Promise<unknown>;
+}
+
+export interface HandlerSummary {
+  readonly hook: string;
+  readonly label: string;
+  readonly priority: number;
+}
+
+/** What a plugin's host may do to the one registry. */
+export interface Registrar {
+  add(handler: Handler): void;
+  remove(handler: Handler): void;
+  listAll(): HandlerSummary[];
+  /** Runs the event's handlers at once, since the one that emits it may be waiting. `waterfall` lets each one veto. */
+  dispatch(
+    name: string,
+    payload: unknown,
+    options: { readonly source: string; readonly depth: number; readonly waterfall: boolean },
+  ): Promise<Verdict>;
+}
