@@ -1,0 +1,28 @@
+import { matchesPattern } from "../../platform/patterns.ts";
+import { closest } from "../../platform/suggest.ts";
+import { CATALOGUE } from "./catalogue.ts";
+
+export { twinOf } from "./twins.ts";
+
+export const EVENT_NAMES: readonly string[] = Object.keys(CATALOGUE);
+
+/** Every handler of such an event is a gate, `sync` or not. */
+export function isWaterfall(name: string): boolean {
+  return name.endsWith(":before");
+}
+
+/** The known name, or pattern of known names, that this is probably a misspelling of. */
+export function nearMiss(nameOrPattern: string): string | undefined {
+  if (EVENT_NAMES.some((name) => matchesPattern(nameOrPattern, name))) return undefined;
+  if (!nameOrPattern.includes("*")) {
+    const unfinished = EVENT_NAMES.find((name) => name.replace(/:(before|after)$/, "") === nameOrPattern);
+    return closest(nameOrPattern, EVENT_NAMES) ?? unfinished;
+  }
+  // One edit, since a namespace is short, and a plugin may have its own.
+  return closest(nameOrPattern, new Set(EVENT_NAMES.flatMap(patternsOf)), 1);
+}
+
+/** `a:b:c` gives `a:*`, `*:b:c`, `a:b:*` and `*:c`. */
+function patternsOf(name: string): string[] {
+  return [...name.matchAll(/:/g)].flatMap(({ index }) => [`${name.slice(0, index)}:*`, `*${name.slice(index)}`]);
+}
