@@ -20,5 +20,8 @@ export type {
 export type { Options } from "./app/library/open.ts";
 export { createSecrets, type OwnedSecrets, type Secrets } from "./app/library/secrets.ts";
 export type { Layer, Value } from "./config/nodes.ts";
+export type { FunctionOptions as HookOptions } from "./hooks/function-handler.ts";
+export type { HandlerSummary } from "./hooks/handler.ts";
+export { type HookFunction, HookManager, type HookManagerOptions, type WaterfallResult } from "./hooks/manager.ts";
 export type { ErrorCode } from "./platform/error-codes.ts";
 export { ObsError, ObsErrors } from "./platform/errors.ts";

@@ -2,6 +2,7 @@ import * as v from "valibot";
 import { type SourceTypes, sourcesSettings } from "../config/sources/settings.ts";
 import { OwnKeys } from "../config/validate/own-keys.ts";
 import { hotReloadSettings } from "../config/watch/settings.ts";
+import { hooksSettings } from "../hooks/settings.ts";
 import { text } from "../platform/settings.ts";
 import { runSettings } from "../run/settings.ts";
 import { coordinationSettings } from "../secrets/coordination/settings.ts";
@@ -17,6 +18,7 @@ export function ownKeys(providerTypes: Readonly<Record<string, ProviderType>>, s
     agents: agentsSettings,
     coordination: coordinationSettings,
     audit: auditSettings,
+    hooks: hooksSettings,
     sources: () => sourcesSettings(sourceTypes),
     run: runSettings,
     profiles: () => v.record(v.string(), v.optional(runSettings())),

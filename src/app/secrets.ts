@@ -15,6 +15,7 @@ export async function createManager(services: Services): Promise<SecretManager> 
     root: services.root,
     environment: services.environment,
     coordinator: services.coordinator,
+    emit: services.emit,
     offlineCopy: async (provider) => (await import("./offline/open.ts")).openOfflineCopy(services, provider),
     ...{ identity, variables, offline, audit, log },
   });

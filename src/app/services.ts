@@ -10,6 +10,7 @@ import type { SourceSet } from "../config/sources/source-set.ts";
 import { SOURCE_TYPES } from "../config/sources/types/registry.ts";
 import type { OwnKeys } from "../config/validate/own-keys.ts";
 import { type ObsError, throwAll } from "../platform/errors.ts";
+import type { Emit } from "../platform/events.ts";
 import type { Logger } from "../platform/log.ts";
 import { once } from "../platform/once.ts";
 import type { AuditLog } from "../secrets/audit/log.ts";
@@ -19,6 +20,8 @@ import type { ProviderType } from "../secrets/provider.ts";
 import { PROVIDER_TYPES } from "../secrets/providers/registry.ts";
 import type { AuditSettings } from "../secrets/settings.ts";
 import { Control } from "./control.ts";
+import type { Hooks } from "./hooks/hooks.ts";
+import { HookStarter } from "./hooks/starter.ts";
 import { type Agent, chosenAgent, identityErrors, namedAgent } from "./identity.ts";
 import { ownKeys } from "./own-keys.ts";
 import { providerErrors } from "./providers.ts";
@@ -32,6 +35,8 @@ export interface SessionOptions extends Pick<LoadOptions, "cwd" | "variables" | 
   /** Beside the built-in ones. */
   readonly providerTypes?: Readonly<Record<string, ProviderType>> | undefined;
   readonly sourceTypes?: SourceTypes | undefined;
+  /** Takes the events, in place of the handlers that files define. */
+  readonly onEvent?: Emit | undefined;
 }
 
 /** What the control keys set up. Each part starts when it is first needed, and lasts through every reload. */
@@ -42,6 +47,7 @@ export class Services {
   readonly providerTypes: Readonly<Record<string, ProviderType>>;
   /** As asked for or inherited, and not checked yet. */
   readonly namedAgent: string | false | undefined;
+  readonly hookStarter: HookStarter = new HookStarter(this);
   readonly #sourceTypes: SourceTypes;
   readonly #ownKeys: OwnKeys;
   #manager: SecretManager | undefined;
@@ -131,6 +137,16 @@ export class Services {
     return this.#sources;
   });
 
+  /** Never waits. Events are queued until the plugins start. */
+  readonly emit: Emit = (name, payload) => this.hookStarter.emit(name, payload);
+
+  /** Starts the plugins, once. Undefined if no handler is to run. Throws `vetoed` if a required plugin is broken. */
+  async hooks(): Promise<Hooks | undefined> {
+    const hooks = await this.hookStarter.ifNeeded();
+    hooks?.requirePlugins();
+    return hooks;
+  }
+
   reveal(nodes: readonly ConfigNode[], keys?: readonly KeyPath[]): Promise<Revealed> {
     return reveal(nodes, async (references) => (await this.secrets()).readMany(references), keys);
   }
@@ -141,6 +157,7 @@ export class Services {
   }
 
   async close(): Promise<void> {
+    await this.hookStarter.close();
     await this.#sources?.close();
     await this.#coordinator?.close();
     await this.#manager?.close();

@@ -91,6 +91,7 @@ export class Session {
     if (config.merge.overridden.length > 0) await this.audit();
     if (this.#accepted) return this.#accepted;
     this.#accepted = config;
+    this.services.hookStarter.useConfig(config.tree);
     for (const warning of config.merge.warnings) if (!shown.has(JSON.stringify(warning))) this.log.warn(warning);
     for (const { key, reason } of merged?.unchecked ?? []) this.log.warn(`${key} is left out: ${reason}`);
     await merged?.keep();

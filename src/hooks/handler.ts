@@ -7,6 +7,10 @@ export interface Call {
   readonly timeoutMs: number;
   /** How many events led to this one. An event that the handler emits is one deeper. */
   readonly depth: number;
+  /** What the handler answers decides whether the operation goes on. */
+  readonly gate?: boolean | undefined;
+  /** obs has stopped waiting. */
+  readonly signal?: AbortSignal | undefined;
 }
 
 /** One subscription, whatever runs it. */

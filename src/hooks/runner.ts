@@ -1,3 +1,4 @@
+import { toJson } from "../platform/json.ts";
 import { startGroup } from "../platform/process/group.ts";
 import type { Outcome, Program } from "../platform/process/program.ts";
 
@@ -8,6 +9,8 @@ export interface RunOptions {
   readonly input: unknown;
   readonly timeoutMs: number;
   readonly signal?: AbortSignal | undefined;
+  /** For a hook whose stdout is its answer. */
+  readonly mostStdoutBytes?: number | undefined;
 }
 
 /** As the hook wrote it: redact it before showing it. */
@@ -24,10 +27,11 @@ export interface HookRun {
 }
 
 /** A hook has finished when its own process exits. Whatever it left in its process group is then killed. */
-export async function runHook(program: Program, { input, timeoutMs, signal }: RunOptions): Promise<HookRun> {
+export async function runHook(program: Program, options: RunOptions): Promise<HookRun> {
+  const { input, timeoutMs, signal, mostStdoutBytes } = options;
   signal?.throwIfAborted();
-  const [stdout, stderr] = [capture(), capture()];
-  const line = Buffer.from(`${JSON.stringify(input)}\n`);
+  const [stdout, stderr] = [capture(mostStdoutBytes), capture()];
+  const line = Buffer.from(`${toJson(input)}\n`);
   const group = startGroup(program, { input: line, stdout: stdout.take, stderr: stderr.take });
   const stop = Promise.withResolvers<HookRun["outcome"]>();
   const abort = (): void => stop.resolve({ stopped: "aborted" });
@@ -50,14 +54,17 @@ export function failureOf({ outcome }: HookRun, timeoutMs: number): string | und
 }
 
 /** Keeps the start and drops the rest, so that the hook never blocks. */
-function capture(): { take(chunk: Uint8Array): void; result(killed: boolean): Captured } {
+export function capture(most = MOST_OUTPUT_BYTES): {
+  take(chunk: Uint8Array): void;
+  result(killed: boolean): Captured;
+} {
   const chunks: Buffer[] = [];
   let size = 0;
   return {
     take(chunk) {
-      if (size < MOST_OUTPUT_BYTES) chunks.push(Buffer.from(chunk.subarray(0, MOST_OUTPUT_BYTES - size)));
+      if (size < most) chunks.push(Buffer.from(chunk.subarray(0, most - size)));
       size += chunk.length;
     },
-    result: (killed) => ({ bytes: Buffer.concat(chunks), truncated: killed || size > MOST_OUTPUT_BYTES }),
+    result: (killed) => ({ bytes: Buffer.concat(chunks), truncated: killed || size > most }),
   };
 }

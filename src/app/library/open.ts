@@ -1,5 +1,6 @@
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
+import type { HookManager } from "../../hooks/manager.ts";
 import { ObsError, systemReason } from "../../platform/errors.ts";
 import { createLogger, type Logger, SILENT } from "../../platform/log.ts";
 import { openSession, type Session } from "../session.ts";
@@ -24,6 +25,8 @@ export interface Options {
   readonly providers?: Readonly<Record<string, ProviderType>> | undefined;
   /** Use no network. */
   readonly offline?: boolean | undefined;
+  /** Receives obs's own events. The handlers that files define do not run. */
+  readonly hooks?: Pick<HookManager, "emit"> | undefined;
   /** Receives the warnings that would otherwise go to stderr. */
   readonly onWarning?: ((warning: ObsError) => void) | undefined;
 }
@@ -35,6 +38,7 @@ export async function openFor(options: Options, sources: Readonly<Record<string,
     sourceTypes: adaptEach("sources", sources, adaptSourceType),
     providerTypes: adaptEach("providers", options.providers ?? {}, adaptProviderType),
     log: warningsTo(options.onWarning ?? createLogger({ variables }).warn),
+    onEvent: (name, payload) => void options.hooks?.emit(name, payload).catch(() => {}),
     ...{ environment, agent, variables, overrides, offline },
   });
 }

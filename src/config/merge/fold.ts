@@ -4,6 +4,7 @@ import { type ConfigNode, type Layer, type MapNode, map, type Origin } from "../
 import type { Scope } from "../resolve/scope.ts";
 import type { Shape } from "../shape.ts";
 import { applyPatch } from "./apply.ts";
+import { withHandlersKept } from "./handlers.ts";
 import { joinPatches } from "./join.ts";
 import { brokenLocks, withKeysRead } from "./locks.ts";
 import type { Document, Lock } from "./patch.ts";
@@ -46,12 +47,13 @@ export class Merge {
     const { layer, patch } = document;
     if (layer !== this.#layer) this.#beginLayer(layer);
     const before = this.tree;
-    const after = applyPatch(before, patch, [], this.errors) ?? map(new Map(), patch.origin);
-    if (after.kind !== "map") {
+    const patched = applyPatch(before, patch, [], this.errors) ?? map(new Map(), patch.origin);
+    if (patched.kind !== "map") {
       const hint = "Write keys and values, such as `name: value`.";
-      this.errors.push(new ObsError("config_type", "the top level must be a map", { place: after.origin, hint }));
+      this.errors.push(new ObsError("config_type", "the top level must be a map", { place: patched.origin, hint }));
       return;
     }
+    const after = withHandlersKept(before, patched, this.errors);
     this.errors.push(...brokenLocks([...this.#enforced, ...guards], before, after, patch));
     if (document.isEnvironmentFile) this.#defaults ??= before;
     if (layer === "project" && this.#defaults) {
@@ -82,12 +84,17 @@ export class Merge {
     const { origin } = override;
     try {
       const [path, patch] = overridePatch(override, this.tree, shape);
-      if (FILES_ONLY.includes(path[0])) {
-        throw new ObsError("config_locked", `a runtime override cannot change ${path[0]}`, {
-          place: origin,
-          key: formatKey(path),
-          hint: "Change it in a config file.",
-        });
+      const editsHandler = path[0] === "hooks" && path[1] === "handlers" && path.length > 2;
+      if (FILES_ONLY.includes(path[0]) || editsHandler) {
+        throw new ObsError(
+          "config_locked",
+          `a runtime override cannot change ${editsHandler ? "a handler" : path[0]}`,
+          {
+            place: origin,
+            key: formatKey(path),
+            hint: "Change it in a config file.",
+          },
+        );
       }
       this.add({ layer: origin.layer, patch, locks: [] });
       this.overridden.push({ key: formatKey(path), origin });

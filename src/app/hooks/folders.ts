@@ -1,0 +1,25 @@
+import { statSync } from "node:fs";
+import { join } from "node:path";
+import type { Variables } from "../../platform/environment.ts";
+import { PROJECT_FOLDER, systemFolder, userFolder } from "../../platform/folders.ts";
+
+/** Set for every handler, so that an obs which it starts runs none. */
+export const HANDLER_VARIABLE = "OBSIDIAN_IN_HANDLER";
+
+/** Where plugins and extensions are looked for, in order. */
+export function hookFolders(root: string | undefined, variables: Variables): string[] {
+  const folders = [systemFolder(variables), userFolder(variables), root && join(root, PROJECT_FOLDER)];
+  return folders.filter((folder): folder is string => !!folder);
+}
+
+export function mayHavePlugins(root: string | undefined, variables: Variables): boolean {
+  const isThere = (path: string): boolean => {
+    try {
+      return statSync(path, { throwIfNoEntry: false }) !== undefined;
+    } catch {
+      // Discovery says what is wrong with it.
+      return true;
+    }
+  };
+  return hookFolders(root, variables).some((folder) => isThere(`${folder}/plugins`) || isThere(`${folder}/extensions`));
+}

@@ -1,0 +1,98 @@
+import { isGate } from "../../hooks/gates.ts";
+import type { Handler } from "../../hooks/handler.ts";
+import type { HooksSettings } from "../../hooks/settings.ts";
+import type { HandlerRecord, HandlerState, Records } from "../../hooks/state.ts";
+import { timeoutFor } from "../../hooks/timeouts.ts";
+
+const FAILURE_THRESHOLD = 5;
+const FAILURE_WINDOW_MS = 600_000;
+
+export interface PolicyOptions {
+  readonly settings: HooksSettings;
+  /** As the system layer alone has them. */
+  readonly systemSettings: HooksSettings;
+  readonly state: HandlerState;
+  isSystem(handler: Handler): boolean;
+  nameOf(handler: Handler): string;
+}
+
+export interface Standing {
+  readonly disabled: HandlerRecord["disabled"];
+  /** Within the window. */
+  readonly failures: number;
+}
+
+/** How long a handler may take, and whether it runs. Nothing above the system layer can weaken the system's. */
+export class Policy {
+  readonly #options: PolicyOptions;
+  /** A handler's files are read once, as its code is. */
+  readonly #fingerprints = new WeakMap<Handler, string>();
+
+  constructor(options: PolicyOptions) {
+    this.#options = options;
+  }
+
+  timeoutMs(handler: Handler, event: string, gate: boolean): number {
+    const { settings, systemSettings, isSystem } = this.#options;
+    const usual = timeoutFor(settings, event, gate, handler.timeoutMs);
+    // A gate that times out lets the operation through, so a short limit would be a way to disarm it.
+    return isSystem(handler) ? Math.max(usual, timeoutFor(systemSettings, event, gate, handler.timeoutMs)) : usual;
+  }
+
+  isEnabled(handler: Handler, event: string): boolean {
+    const record = this.#options.state.get(this.#options.nameOf(handler));
+    if (!record?.disabled) return true;
+    const { disabled } = this.#standing(handler, record);
+    // A wildcard handler that failed as an observer still guards the `:before` events.
+    return !disabled || (disabled === "failures" && isGate(handler, event));
+  }
+
+  standing(handler: Handler): Standing {
+    return this.#standing(handler, this.#options.state.get(this.#options.nameOf(handler)));
+  }
+
+  /** Gives the reason, if this failure disabled the handler. */
+  async countFailure(handler: Handler): Promise<string | undefined> {
+    const name = this.#options.nameOf(handler);
+    const { threshold, windowMs } = this.#limits(handler);
+    let reason: string | undefined;
+    await this.#options.state.updateIfPossible((records: Records) => {
+      const record = records.get(name);
+      if (this.#standing(handler, record).disabled) return;
+      const failures = [...this.#recentFailures(handler, record), Date.now()];
+      const disabled = failures.length >= threshold ? "failures" : undefined;
+      records.set(name, { fingerprint: this.#fingerprint(handler), failures, disabled });
+      if (disabled) reason = `it failed ${failures.length} times within ${windowMs / 1000} s`;
+    });
+    return reason;
+  }
+
+  #standing(handler: Handler, record: HandlerRecord | undefined): Standing {
+    const failures = this.#recentFailures(handler, record).length;
+    // The state is the user's own file, so it has no say over the system's handlers.
+    if (record?.disabled === "request")
+      return { failures, disabled: this.#options.isSystem(handler) ? undefined : "request" };
+    const holds =
+      record?.disabled && !isGate(handler, handler.event) && record.fingerprint === this.#fingerprint(handler);
+    return { failures, disabled: holds ? "failures" : undefined };
+  }
+
+  #recentFailures(handler: Handler, record: HandlerRecord | undefined): number[] {
+    if (!record || record.fingerprint !== this.#fingerprint(handler)) return [];
+    const since = Date.now() - this.#limits(handler).windowMs;
+    return record.failures.filter((time) => time > since);
+  }
+
+  #limits(handler: Handler): { threshold: number; windowMs: number } {
+    const settings = this.#options.isSystem(handler) ? this.#options.systemSettings : this.#options.settings;
+    const { failure_threshold: threshold = FAILURE_THRESHOLD, failure_window_ms: windowMs = FAILURE_WINDOW_MS } =
+      settings;
+    return { threshold, windowMs };
+  }
+
+  #fingerprint(handler: Handler): string {
+    const fingerprint = this.#fingerprints.get(handler) ?? handler.fingerprint();
+    this.#fingerprints.set(handler, fingerprint);
+    return fingerprint;
+  }
+}

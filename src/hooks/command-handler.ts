@@ -1,0 +1,89 @@
+import { createHash } from "node:crypto";
+import { readFileSync, statSync } from "node:fs";
+import { resolve } from "node:path";
+import { ObsError, type Place, systemReason } from "../platform/errors.ts";
+import { isRecord, parseExactJson } from "../platform/json.ts";
+import { LIMITS, limitExceeded } from "../platform/limits.ts";
+import { printToStderr } from "../platform/stdio.ts";
+import type { Handler } from "./handler.ts";
+import { type Captured, failureOf, type HookRun, runHook } from "./runner.ts";
+import type { CommandSettings } from "./settings.ts";
+
+export interface Surroundings {
+  readonly cwd: string;
+  readonly environment: ReadonlyMap<string, string>;
+}
+
+const INTERPRETER = /(?:^|\/)(?:exec|sh|bash|zsh|node|bun|deno|python[\d.]*|ruby|perl)$/;
+const MOST_SHOWN_BYTES = 64 * 1024;
+const MOST_REASON_CHARACTERS = 4000;
+
+export function commandHandler(settings: CommandSettings, origin: Place | undefined, around: Surroundings): Handler {
+  const { event, run, priority = 50, sync = false, on_error: onError = "continue", timeout_ms: timeoutMs } = settings;
+  const owner = settings.name ?? `command-${digest(`${event}\n${run}`).slice(0, 6)}`;
+  const program = { file: "/bin/sh", args: ["sh", "-c", run], ...around };
+  return {
+    ...{ kind: "command", owner, label: run, event, priority, sync, onError, timeoutMs, origin },
+    fingerprint: () => digest(run, scriptOf(run, around.cwd)),
+    async invoke(input, { timeoutMs: limit, gate = false, signal }) {
+      const mostStdoutBytes = gate ? LIMITS.hookMessageBytes : undefined;
+      const result = await runHook(program, { input, timeoutMs: limit, signal, mostStdoutBytes }).catch((error) => {
+        throw failure("handler_failed", `it could not start: ${systemReason(error)}`);
+      });
+      return answerOf(result, gate, limit);
+    },
+  };
+}
+
+function answerOf(result: HookRun, gate: boolean, timeoutMs: number): unknown {
+  const { outcome, stdout, stderr } = result;
+  const fault = failureOf(result, timeoutMs);
+  if (gate && fault && "status" in outcome) {
+    show(stdout);
+    return { abort: true, reason: stderr.bytes.toString().trim().slice(0, MOST_REASON_CHARACTERS) || `it ${fault}` };
+  }
+  const answer = gate && !fault ? replyIn(stdout) : undefined;
+  if (!answer) show(stdout);
+  show(stderr);
+  if (fault) throw failure("stopped" in outcome ? "handler_timeout" : "handler_failed", `it ${fault}`);
+  return answer;
+}
+
+/** A gate's stdout is a reply only if it is one JSON object with a key that a reply has. */
+function replyIn({ bytes, truncated }: Captured): unknown {
+  if (!/^\s*\{/.test(bytes.toString("utf8", 0, 256))) return undefined;
+  if (truncated) {
+    throw Object.assign(limitExceeded("its reply", "8 MiB", { hint: "Make the reply smaller." }), { stack: "" });
+  }
+  const reply = parseExactJson(bytes.toString().trim());
+  return isRecord(reply) && ["payload", "abort", "cancel"].some((key) => key in reply) ? reply : undefined;
+}
+
+function show({ bytes, truncated }: Captured): void {
+  if (bytes.length === 0) return;
+  const text = bytes.toString("utf8", 0, MOST_SHOWN_BYTES).replace(/\n?$/, "\n");
+  printToStderr(truncated || bytes.length > MOST_SHOWN_BYTES ? `${text}[output cut short]\n` : text);
+}
+
+/** A command has no stack of its own. */
+function failure(code: ObsError["code"], message: string): ObsError {
+  return Object.assign(new ObsError(code, message), { stack: "" });
+}
+
+/** The content of the script that the command starts with. Its other words may name files that it writes. */
+function scriptOf(run: string, cwd: string): string {
+  const words = run.split(/[\s;&|<>]+/).map((word) => word.replace(/^["']|["']$/g, ""));
+  const script = words.find((word) => word !== "" && !word.startsWith("-") && !INTERPRETER.test(word));
+  try {
+    const path = resolve(cwd, script ?? "");
+    const stats = statSync(path);
+    // Making it executable is a change too.
+    return stats.isFile() ? digest(String(stats.mode), readFileSync(path)) : "";
+  } catch {
+    return "";
+  }
+}
+
+function digest(...parts: readonly (string | Buffer)[]): string {
+  return parts.reduce((hash, part) => hash.update(part), createHash("sha256")).digest("hex");
+}

@@ -1,0 +1,144 @@
+import { ObsError } from "../platform/errors.ts";
+import { isRecord } from "../platform/json.ts";
+import { LIMITS, limitExceeded } from "../platform/limits.ts";
+import { matchesPattern } from "../platform/patterns.ts";
+import type { HookEvent, Verdict } from "./event.ts";
+import { isGate, vetoIn } from "./gates.ts";
+import type { Handler, HandlerSummary, Registrar } from "./handler.ts";
+import { Registry } from "./registry.ts";
+
+/** One call of one handler. */
+export interface Delivery {
+  readonly handler: Handler;
+  readonly event: HookEvent;
+  readonly depth: number;
+  readonly gate: boolean;
+}
+
+export interface Ruling extends Delivery {
+  readonly error: ObsError | undefined;
+  readonly vetoed: boolean;
+  readonly durationMs: number;
+}
+
+/** All that the dispatcher leaves to its owner. */
+export interface Supervisor {
+  timeoutMs(handler: Handler, event: string, gate: boolean): number;
+  /** Must not reject. */
+  failed(delivery: Delivery, error: ObsError): void | Promise<void>;
+  isEnabled?(handler: Handler, event: string): boolean;
+  /** Once for each event that met a gate, before the verdict is given. */
+  ruled?(rulings: readonly Ruling[]): Promise<void>;
+  observe?(event: HookEvent): void;
+}
+
+export interface Passage {
+  readonly verdict: Verdict;
+  /** For the handlers that were left for later. */
+  readonly deferred: readonly Delivery[];
+}
+
+/** What a handler is in one event: it decides, it is only waited for, or it is left for later. */
+type Role = "gate" | "awaited" | "deferred";
+
+export function createEvent(name: string, payload: unknown, source: string): HookEvent {
+  return { name, timestamp: new Date().toISOString(), id: crypto.randomUUID(), payload, source };
+}
+
+/** Takes an event to its handlers, one after another. No handler's failure stops the others. */
+export class Dispatcher implements Registrar {
+  readonly registry = new Registry();
+  readonly #supervisor: Supervisor;
+
+  constructor(supervisor: Supervisor) {
+    this.#supervisor = supervisor;
+  }
+
+  add(handler: Handler): void {
+    this.registry.add(handler);
+  }
+
+  remove(handler: Handler): void {
+    this.registry.remove(handler);
+  }
+
+  listAll(): HandlerSummary[] {
+    return this.registry.listAll();
+  }
+
+  async dispatch(name: string, payload: unknown, options: Parameters<Registrar["dispatch"]>[2]): Promise<Verdict> {
+    const { source, depth, waterfall } = options;
+    if (depth > LIMITS.eventNesting) {
+      throw limitExceeded(`the nesting of the event ${name}, from ${source},`, `${LIMITS.eventNesting} levels`, {
+        hint: "Look for handlers that emit each other's events.",
+      });
+    }
+    const events = [createEvent(name, payload, source)];
+    return (await this.#pass(events, depth, () => (waterfall ? "gate" : "awaited"))).verdict;
+  }
+
+  /** Runs only the gates. `events` are one moment under several names: a handler gets the first that it matches. */
+  runGates(events: readonly HookEvent[], signal?: AbortSignal): Promise<Passage> {
+    return this.#pass(events, 0, (handler, name) => (isGate(handler, name) ? "gate" : "deferred"), signal);
+  }
+
+  /** Never rejects. */
+  async deliver(delivery: Delivery, signal?: AbortSignal): Promise<{ answer?: unknown; error?: ObsError }> {
+    const { handler, event, depth, gate } = delivery;
+    if (signal?.aborted || !this.#isActive(handler, event.name)) return {};
+    const timeoutMs = this.#supervisor.timeoutMs(handler, event.name, gate);
+    try {
+      return { answer: await handler.invoke(event, { timeoutMs, depth, gate, signal }) };
+    } catch (cause) {
+      const error = asHandlerError(cause);
+      if (!signal?.aborted) await this.#supervisor.failed(delivery, error);
+      return { error };
+    }
+  }
+
+  #isActive(handler: Handler, event: string): boolean {
+    return this.registry.has(handler) && (this.#supervisor.isEnabled?.(handler, event) ?? true);
+  }
+
+  async #pass(
+    given: readonly HookEvent[],
+    depth: number,
+    roleOf: (handler: Handler, name: string) => Role,
+    signal?: AbortSignal,
+  ): Promise<Passage> {
+    const events = [...given];
+    const deferred: Delivery[] = [];
+    const rulings: Ruling[] = [];
+    let veto: Verdict["veto"];
+    for (const event of events) this.#supervisor.observe?.(event);
+    for (const handler of this.registry.handlers) {
+      const index = events.findIndex(({ name }) => matchesPattern(handler.event, name));
+      const event = events[index];
+      if (!event || !this.#isActive(handler, event.name)) continue;
+      const role = roleOf(handler, event.name);
+      const delivery = { handler, event, depth, gate: role === "gate" };
+      if (role === "deferred") deferred.push(delivery);
+      else if (role === "awaited") await this.deliver(delivery);
+      else {
+        const [by, start] = [this.registry.nameOf(handler), performance.now()];
+        const { answer, error } = await this.deliver(delivery, signal);
+        const reason =
+          error && handler.onError === "abort" ? `it has on_error: abort, and ${error.message}` : vetoIn(answer);
+        rulings.push({ ...delivery, error, vetoed: reason !== undefined, durationMs: performance.now() - start });
+        if (reason !== undefined) {
+          veto = { by, reason };
+          break;
+        }
+        if (isRecord(answer) && answer.payload !== undefined) events[index] = { ...event, payload: answer.payload };
+      }
+    }
+    if (rulings.length > 0) await this.#supervisor.ruled?.(rulings);
+    return { verdict: { veto, payload: events[0]?.payload }, deferred };
+  }
+}
+
+function asHandlerError(cause: unknown): ObsError {
+  if (cause instanceof ObsError) return cause;
+  const said = cause instanceof Error ? cause.message : typeof cause === "string" ? cause : "it threw no Error";
+  return Object.assign(new ObsError("handler_failed", said), { stack: cause instanceof Error ? cause.stack : "" });
+}

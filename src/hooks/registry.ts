@@ -1,0 +1,50 @@
+import { matchesPattern } from "../platform/patterns.ts";
+import type { Handler, HandlerSummary } from "./handler.ts";
+
+/** The handlers, by ascending priority and then in the order they came. */
+export class Registry {
+  /** Replaced and never changed, so that an event under way keeps its list. */
+  #ordered: readonly Handler[] = [];
+  readonly #names = new Map<Handler, string>();
+
+  get handlers(): readonly Handler[] {
+    return this.#ordered;
+  }
+
+  add(handler: Handler): void {
+    const { kind, owner, label, event } = handler;
+    const usual = kind === "command" || kind === "function" ? owner : `${owner}/${label || event}`;
+    const taken = new Set(this.#names.values());
+    let name = usual;
+    for (let count = 2; taken.has(name); count++) name = `${usual}#${count}`;
+    this.#names.set(handler, name);
+    const place = this.#ordered.findLastIndex(({ priority }) => priority <= handler.priority) + 1;
+    this.#ordered = this.#ordered.toSpliced(place, 0, handler);
+  }
+
+  remove(handler: Handler): void {
+    if (this.#names.delete(handler)) this.#ordered = this.#ordered.filter((each) => each !== handler);
+  }
+
+  has(handler: Handler): boolean {
+    return this.#names.has(handler);
+  }
+
+  /** Unique, and the same in every run with the same files. */
+  nameOf(handler: Handler): string {
+    return this.#names.get(handler) ?? handler.owner;
+  }
+
+  matching(name: string): Handler[] {
+    return this.#ordered.filter(({ event }) => matchesPattern(event, name));
+  }
+
+  /** Grouped by hook, each group in the order that it runs. */
+  listAll(): HandlerSummary[] {
+    const hooks = new Set([...this.#names.keys()].map(({ event }) => event));
+    const groups = Map.groupBy(this.#ordered, ({ event }) => event);
+    return [...hooks].flatMap((hook) =>
+      (groups.get(hook) ?? []).map(({ label, priority }) => ({ hook, label, priority })),
+    );
+  }
+}

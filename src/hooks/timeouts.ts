@@ -1,0 +1,27 @@
+import { matchesPattern } from "../platform/patterns.ts";
+import type { TimeoutSettings } from "./settings.ts";
+
+const DEFAULT_MS = 5000;
+const GATE_MS = 3000;
+const MOST_MS = 30_000;
+
+export function longestTimeout(settings: TimeoutSettings): number {
+  return settings.max_timeout_ms ?? MOST_MS;
+}
+
+/** The handler's `own`, else the closest override, else the default for its sort, and never past the maximum. */
+export function timeoutFor(settings: TimeoutSettings, event: string, gate: boolean, own?: number): number {
+  const usual = settings.default_timeout_ms ?? DEFAULT_MS;
+  // A gate's limit is the stricter one, also where the default has been lowered.
+  const fallback = gate ? (settings.sync_timeout_ms ?? Math.min(GATE_MS, usual)) : usual;
+  return Math.min(own ?? overrideFor(settings, event) ?? fallback, longestTimeout(settings));
+}
+
+/** The pattern that spells out most of the name. Of two alike, the later. */
+function overrideFor({ overrides }: TimeoutSettings, event: string): number | undefined {
+  if (!overrides) return undefined;
+  if (Object.hasOwn(overrides, event)) return overrides[event];
+  const spelt = (pattern: string): number => pattern.replaceAll("*", "").length;
+  const matching = Object.entries(overrides).filter(([pattern]) => matchesPattern(pattern, event));
+  return matching.sort(([a], [b]) => spelt(a) - spelt(b)).at(-1)?.[1];
+}
