@@ -17,6 +17,8 @@ const FLAGS = [
   // By default the executable would obey a .env or bunfig.toml in whatever folder it is run from.
   "--no-compile-autoload-dotenv",
   "--no-compile-autoload-bunfig",
+  // Without this, a plugin cannot import a package that names its entry in "exports" or "main".
+  "--compile-autoload-package-json",
 ];
 
 mkdirSync(join(root, "dist"), { recursive: true });

@@ -1,18 +1,25 @@
-import { ObsError } from "../../platform/errors.ts";
+import { flattenErrors, type ObsError } from "../../platform/errors.ts";
 import type { FoundPlugin } from "./discover.ts";
+import { readManifest } from "./manifest.ts";
+import { Plugin } from "./plugin.ts";
 import type { LoadedPlugin, PluginContext } from "./types.ts";
 
 export type { LoadedPlugin, PluginContext };
 
-export async function loadPlugins(found: readonly FoundPlugin[], _context: PluginContext): Promise<LoadedPlugin[]> {
-  return found.map(({ name, kind, path }) => {
-    const error = new ObsError("plugin_invalid", `the ${kind} ${name} cannot run: this build has no plugin host`);
-    const callExport = () => Promise.reject(error);
-    const idle = { files: () => [path], updateConfig() {}, async close() {} };
-    return { name, kind, version: undefined, required: false, error, callExport, ...idle };
-  });
+/**
+ * Starts the hosts at once, but registers their handlers in the order given. A plugin that fails has an `error`.
+ * A file in `extensions/` that exports no `register` is left out.
+ */
+export async function loadPlugins(found: readonly FoundPlugin[], context: PluginContext): Promise<LoadedPlugin[]> {
+  const plugins = found.map((each) => new Plugin(each, context));
+  await plugins.reduce((turn, plugin) => plugin.load(turn), Promise.resolve());
+  return plugins.filter(({ skipped }) => !skipped);
 }
 
-export function checkManifests(_found: readonly FoundPlugin[]): ObsError[] {
-  return [];
+/** Runs no plugin's code. */
+export function checkManifests(found: readonly FoundPlugin[]): ObsError[] {
+  return found.flatMap((each) => {
+    const { error } = readManifest(each);
+    return error ? flattenErrors(error) : [];
+  });
 }

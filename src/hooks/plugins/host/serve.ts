@@ -1,0 +1,115 @@
+import { pathToFileURL } from "node:url";
+import { connectToObs } from "../../../platform/process/host-side.ts";
+import { printToStderr } from "../../../platform/stdio.ts";
+import { Decoder } from "../channel/decoder.ts";
+import { Unsendable } from "../channel/encoder.ts";
+import type { Invoke, Load, Loaded, ToHost } from "../channel/messages.ts";
+import { ConfigSnapshot, createApi } from "./api.ts";
+import { faultOf } from "./fault.ts";
+import { Link, type Running } from "./link.ts";
+import { type Listener, Subscriptions } from "./subscriptions.ts";
+
+/** `obs __host`: runs one plugin's code for the obs that started this process, until the channel ends. */
+export async function serve(): Promise<void> {
+  const exit = process.exit.bind(process);
+  const socket = await connectToObs().catch(() => undefined);
+  const refuse = (): never => {
+    printToStderr("obs: __host is for obs's own use\n");
+    return exit(2);
+  };
+  if (!socket) return refuse();
+  const host = new Host(new Link(socket));
+  const decoder = new Decoder();
+  const receive = (frame: unknown): void => host.receive(frame as ToHost);
+  socket.on("data", (chunk: Buffer) => decoder.push(chunk, receive));
+  socket.on("end", () => exit(0)).on("error", () => (socket.bytesRead > 0 ? exit(0) : refuse()));
+  process.on("uncaughtException", (thrown) => host.escaped(thrown));
+  process.on("unhandledRejection", (thrown) => host.escaped(thrown));
+  process.on("exit", () => host.exiting());
+}
+
+class Host {
+  readonly #link: Link;
+  readonly #config = new ConfigSnapshot();
+  readonly #unanswered = new Set<number>();
+  #subscriptions: Subscriptions | undefined;
+  #known: Subscriptions["known"] = [];
+
+  constructor(link: Link) {
+    this.#link = link;
+  }
+
+  receive(message: ToHost): void {
+    if (message.type === "call") this.#call(message);
+    else if (message.type === "reply") this.#link.answer(message);
+    else if (message.type === "config") this.#config.receive(message.piece, message.last);
+    else if (message.type === "load") this.#run({ id: message.id, depth: undefined }, () => this.#load(message));
+    else {
+      this.#known = [...message.handlers];
+      if (this.#subscriptions) this.#subscriptions.known = this.#known;
+    }
+  }
+
+  /** An error that nothing caught fails the call that caused it, and no other. */
+  escaped(thrown: unknown): void {
+    const id = this.#link.running.getStore()?.id;
+    const fault = faultOf(thrown);
+    if (id !== undefined && this.#unanswered.delete(id)) this.#link.send({ type: "reply", id, fault });
+    else if (!this.#link.congested) this.#link.send({ type: "stray", fault });
+  }
+
+  exiting(): void {
+    const id = this.#link.running.getStore()?.id;
+    if (id !== undefined) this.#link.send({ type: "exiting", id });
+  }
+
+  async #load(load: Load): Promise<Loaded> {
+    const subscriptions = new Subscriptions(this.#link, load);
+    subscriptions.known = this.#known;
+    this.#subscriptions = subscriptions;
+    const module = await import(pathToFileURL(load.file).href);
+    // CommonJS, and `export default { ... }`, put the functions one level down.
+    const members = Object.entries({ ...(typeof module.default === "string" ? {} : module.default), ...module });
+    const functions = new Map(members.filter(([, value]) => typeof value === "function") as [string, Listener][]);
+    for (const { key, event, label } of load.exported) {
+      const listener = functions.get(label);
+      if (listener) subscriptions.addExport(key, event, listener);
+    }
+    if (load.activate && load.exported.every(({ label }) => functions.has(label))) {
+      const api = createApi(this.#link, subscriptions, this.#config);
+      await (load.kind === "plugin" ? functions.get("activate")?.(api) : functions.get("register")?.(api.hooks));
+    }
+    subscriptions.activating = false;
+    return { exports: [...functions.keys()] };
+  }
+
+  #call({ id, key, argument, depth, shared }: Invoke): void {
+    if (shared) this.#link.send({ type: "began", id });
+    this.#run({ id, depth }, () => this.#subscriptions?.listenerOf(key)?.(argument));
+    if (shared) this.#link.send({ type: "yielded", id });
+  }
+
+  async #run(running: Running, work: () => unknown): Promise<void> {
+    const { id } = running;
+    this.#unanswered.add(id);
+    try {
+      const value = await this.#link.running.run(running, work);
+      if (this.#unanswered.has(id)) this.#reply(id, value);
+    } catch (thrown) {
+      const fault = thrown instanceof Unsendable ? { message: `its reply ${thrown.message}` } : faultOf(thrown);
+      if (this.#unanswered.has(id)) this.#link.send({ type: "reply", id, fault });
+    }
+    this.#unanswered.delete(id);
+  }
+
+  #reply(id: number, value: unknown): void {
+    try {
+      this.#link.send({ type: "reply", id, value });
+    } catch (error) {
+      if (!(error instanceof Unsendable) || error.tooLarge) throw error;
+      // An arrow function often returns something by accident, such as a timer. Only a verdict has to arrive.
+      const { abort, cancel, reason, payload } = value as Record<string, unknown>;
+      this.#link.send({ type: "reply", id, value: { abort, cancel, reason, payload } });
+    }
+  }
+}

@@ -1,0 +1,22 @@
+import { Socket } from "node:net";
+
+const CHANNEL = 4;
+
+const WATCHDOG = `
+  const { Socket } = process.getBuiltinModule("node:net");
+  const end = () => process.kill(-process.pid, "SIGKILL");
+  new Socket({ fd: 3, readable: true, writable: false }).on("end", end).on("error", end).resume();
+  process.getBuiltinModule("node:worker_threads").parentPort.postMessage("watching");
+`;
+
+/** The host's end of what `startHostProcess` set up. */
+export async function connectToObs(): Promise<Socket> {
+  if (process.argv.at(-1) === "--watch") {
+    // A thread, since a handler may never give the main one back.
+    const { Worker } = await import("node:worker_threads");
+    await new Promise((resolve, reject) =>
+      new Worker(WATCHDOG, { eval: true }).once("message", resolve).once("error", reject),
+    );
+  }
+  return new Socket({ fd: CHANNEL, readable: true, writable: true });
+}
