@@ -1,5 +1,4 @@
 import { ObsError, toObsError } from "../platform/errors.ts";
-import type { Emit } from "../platform/events.ts";
 import type { RotationContext } from "../secrets/rotation/context.ts";
 import { type DueReport, rotateDue } from "../secrets/rotation/due.ts";
 import { projectJournals } from "../secrets/rotation/journal.ts";
@@ -7,7 +6,7 @@ import { rotate } from "../secrets/rotation/rotate.ts";
 import { type Settled, type Settlement, settle } from "../secrets/rotation/settle.ts";
 import { type Survey, survey } from "../secrets/rotation/status.ts";
 import type { SecretsSettings } from "../secrets/settings.ts";
-import { executableHook } from "./rotation-hooks.ts";
+import { rotationHook } from "./rotation-hooks.ts";
 import type { Session } from "./session.ts";
 
 export interface SettleReport {
@@ -16,22 +15,17 @@ export interface SettleReport {
 }
 
 /** With no `value`, it generates one. */
-export async function rotateSecret(session: Session, path: string, value?: Uint8Array, emit?: Emit): Promise<void> {
-  return rotate(await changing(session, emit), path, value);
+export async function rotateSecret(session: Session, path: string, value?: Uint8Array): Promise<void> {
+  return rotate(await changing(session), path, value);
 }
 
-export async function rotateDueSecrets(session: Session, emit?: Emit): Promise<DueReport> {
-  return rotateDue(await changing(session, emit));
+export async function rotateDueSecrets(session: Session): Promise<DueReport> {
+  return rotateDue(await changing(session));
 }
 
 /** With no `path`, all that were interrupted in this project and environment. */
-export async function settleRotations(
-  session: Session,
-  how: Settlement,
-  path?: string,
-  emit?: Emit,
-): Promise<SettleReport> {
-  const context = await changing(session, emit);
+export async function settleRotations(session: Session, how: Settlement, path?: string): Promise<SettleReport> {
+  const context = await changing(session);
   const secrets: SettleReport["secrets"][number][] = [];
   const errors: ObsError[] = [];
   for (const each of path === undefined ? projectJournals(context).map((journal) => journal.path) : [path]) {
@@ -48,21 +42,22 @@ export async function secretsStatus(session: Session, pattern = "*"): Promise<Su
   return survey(await contextOf(session), [pattern]);
 }
 
-function changing(session: Session, emit: Emit | undefined): Promise<RotationContext> {
-  if (!session.options.offline) return contextOf(session, emit);
+function changing(session: Session): Promise<RotationContext> {
+  if (!session.options.offline) return contextOf(session);
   throw new ObsError("offline", "a rotation reaches the service behind the secret, which --offline rules out", {
     hint: "Run without --offline.",
   });
 }
 
-async function contextOf(session: Session, emit?: Emit): Promise<RotationContext> {
+async function contextOf(session: Session): Promise<RotationContext> {
   const { root, environment, variables, log } = session;
   return {
     settings: (await session.control()).settings<SecretsSettings>("secrets")?.rotation,
     secrets: await session.secrets(),
     audit: await session.audit(),
     coordinator: await session.services.coordinator(),
-    findHook: (name) => executableHook(session, name),
-    ...{ root, environment, variables, log, emit },
+    findHook: (name) => rotationHook(session, name),
+    emit: session.services.emit,
+    ...{ root, environment, variables, log },
   };
 }

@@ -7,6 +7,7 @@ import { entriesOf, type RunConfig, runConfig } from "./handover/binding.ts";
 import { fulfil, secretIndex } from "./handover/build.ts";
 import type { SecretIndex } from "./handover/env-from.ts";
 import { type Plan, planHandover } from "./handover/plan.ts";
+import { checkHandlers } from "./hooks/check.ts";
 import { chosenAgent, definedAgents } from "./identity.ts";
 import { withLeases } from "./leases.ts";
 import { openSession, type Session } from "./session.ts";
@@ -63,8 +64,9 @@ export function validate(session: Session, checks: Checks): Promise<Findings> {
 async function examine(session: Session, { online, excuseUnset = false }: Checks): Promise<Findings> {
   const { config, ...found } = await session.inspect(excuseUnset);
   if (found.errors.length > 0) return found;
-  const errors: ObsError[] = [];
-  const warnings = [...found.warnings];
+  const handlers = await checkHandlers(session.services);
+  const errors = [...handlers.errors];
+  const warnings = [...found.warnings, ...handlers.warnings];
   const unchecked = new Map(found.unchecked.map(({ key, reason }) => [key, reason]));
   const attempt = (check: () => Promise<unknown>): Promise<unknown> =>
     check().catch((error) => {

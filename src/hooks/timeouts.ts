@@ -4,6 +4,7 @@ import type { TimeoutSettings } from "./settings.ts";
 const DEFAULT_MS = 5000;
 const GATE_MS = 3000;
 const MOST_MS = 30_000;
+const LEAST_ACTIVATE_MS = 2000;
 
 export function longestTimeout(settings: TimeoutSettings): number {
   return settings.max_timeout_ms ?? MOST_MS;
@@ -15,6 +16,12 @@ export function timeoutFor(settings: TimeoutSettings, event: string, gate: boole
   // A gate's limit is the stricter one, also where the default has been lowered.
   const fallback = gate ? (settings.sync_timeout_ms ?? Math.min(GATE_MS, usual)) : usual;
   return Math.min(own ?? overrideFor(settings, event) ?? fallback, longestTimeout(settings));
+}
+
+/** For a plugin to load and activate. */
+export function activateTimeout(settings: TimeoutSettings): number {
+  // Starting a process is no handler's fault, so a short default does not apply to it.
+  return Math.max(Math.min(settings.default_timeout_ms ?? DEFAULT_MS, longestTimeout(settings)), LEAST_ACTIVATE_MS);
 }
 
 /** The pattern that spells out most of the name. Of two alike, the later. */

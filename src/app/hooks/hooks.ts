@@ -11,6 +11,7 @@ import type { Logger } from "../../platform/log.ts";
 import { plural } from "../../platform/text.ts";
 import type { AuditEntry } from "../../secrets/audit/record.ts";
 import { Policy, type PolicyOptions } from "./policy.ts";
+import { vetoError } from "./veto.ts";
 
 export interface HooksOptions extends Omit<PolicyOptions, "nameOf"> {
   readonly log: Logger;
@@ -122,6 +123,11 @@ export class Hooks {
 
   async close(): Promise<void> {
     if (!this.#overdue) this.emit("system:shutdown", { reason: "exit", activeTasks: 0 });
+    await this.stop();
+  }
+
+  /** As `close`, with no `system:shutdown`. */
+  async stop(): Promise<void> {
     await this.settled();
     this.#closed = true;
     await Promise.all(this.plugins.map((plugin) => plugin.close()));
@@ -162,12 +168,6 @@ export class Hooks {
       duration_ms: Math.round(durationMs),
     };
   }
-}
-
-export function vetoError(event: string, { by, reason }: NonNullable<Verdict["veto"]>): ObsError {
-  return new ObsError("vetoed", `${by} vetoed ${event}: ${reason}`, {
-    hint: "obs hooks list shows where that handler is defined.",
-  });
 }
 
 function eventsOf(name: string, payload: unknown, { source = "system", twin }: FireOptions = {}): HookEvent[] {

@@ -8,7 +8,7 @@ import { commandHandler } from "../../hooks/command-handler.ts";
 import type { Handler } from "../../hooks/handler.ts";
 import type { HooksSettings } from "../../hooks/settings.ts";
 import { HandlerState } from "../../hooks/state.ts";
-import { timeoutFor } from "../../hooks/timeouts.ts";
+import { activateTimeout } from "../../hooks/timeouts.ts";
 import { stateFolder, systemFolder } from "../../platform/folders.ts";
 import type { Control } from "../control.ts";
 import type { Services } from "../services.ts";
@@ -81,10 +81,6 @@ export async function startHooks(services: Services, tree: MapNode | undefined, 
     hooks.emit("plugin:enabled", { name: plugin, hooks: own.map(({ event }) => event) });
   }
   return hooks;
-}
-
-export function activateTimeout(settings: HooksSettings): number {
-  return timeoutFor({ ...settings, overrides: undefined }, "", false);
 }
 
 function systemSettingsOf({ local }: Control): HooksSettings {

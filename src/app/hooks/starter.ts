@@ -48,6 +48,12 @@ export class HookStarter {
     return this.#hooks;
   }
 
+  /** For a caller that loads the handlers only to look at them. Gives whether any may be loaded. */
+  withoutEvents(): Promise<boolean> {
+    this.#stopQueueing();
+    return this.#isNeeded();
+  }
+
   /** For a caller with handlers of its own. It has to call `requirePlugins` itself. */
   readonly always = once(async (): Promise<Hooks> => {
     this.#asked = true;

@@ -1,3 +1,35 @@
 import type { CommandSpec } from "../command.ts";
 
-export const HOOKS_COMMANDS: readonly CommandSpec[] = [];
+export const HOOKS_COMMANDS: readonly CommandSpec[] = [
+  {
+    name: "hooks list",
+    args: ["[EVENT]"],
+    summary: "Show each handler with its order, origin, timeout and state",
+    example: "obs hooks list deploy:started",
+    load: () => import("./list.ts"),
+  },
+  {
+    name: "hooks emit",
+    args: ["EVENT"],
+    summary: "Fire an event, and exit with 4 if a gate vetoes it",
+    example: `obs hooks emit ai:tool:before --data '{"toolName":"shell_exec"}'`,
+    flags: [
+      { name: "data", value: "JSON", help: "The payload; - reads stdin (default: stdin if it is not a terminal)" },
+    ],
+    load: () => import("./emit.ts"),
+  },
+  {
+    name: "hooks enable",
+    args: ["NAME"],
+    summary: "Switch a handler, or all of a plugin's, back on and forget its failures",
+    example: "obs hooks enable notify/onTaskCompleted",
+    load: async () => ({ run: (await import("./switch.ts")).enable }),
+  },
+  {
+    name: "hooks disable",
+    args: ["NAME"],
+    summary: "Switch a handler, or all of a plugin's, off for you in this project",
+    example: "obs hooks disable notify",
+    load: async () => ({ run: (await import("./switch.ts")).disable }),
+  },
+];

@@ -1,0 +1,51 @@
+import { describeHandlers, type HandlerView, withHandlers } from "../../app/hooks/inspect.ts";
+import { nearMiss } from "../../hooks/catalogue/names.ts";
+import { EXIT } from "../../platform/error-codes.ts";
+import { formatPlace } from "../../platform/errors.ts";
+import { print } from "../../platform/stdio.ts";
+import { plural } from "../../platform/text.ts";
+import type { Invocation } from "../command.ts";
+import { formatTable } from "../table.ts";
+
+const HEADING = ["ORDER", "PRIORITY", "EVENT", "HANDLER", "KIND", "GATE", "TIMEOUT", "STATE", "ORIGIN"];
+
+export async function run(invocation: Invocation): Promise<number> {
+  const { args, log } = invocation;
+  return withHandlers(await invocation.session(), async (hooks) => {
+    const handlers = describeHandlers(hooks, args[0]);
+    const broken = hooks.plugins.flatMap(({ name, kind, required, error }) =>
+      error ? { name, kind, required, error } : [],
+    );
+    for (const { name, event } of handlers) {
+      const meant = nearMiss(event);
+      if (meant) log.warn(`${name} listens on ${event}, which is not a known event. Did you mean ${meant}?`);
+    }
+    if (invocation.has("json")) print(`${JSON.stringify({ handlers, broken })}\n`);
+    else if (handlers.length > 0) print(formatTable([HEADING, ...handlers.map(row)]));
+    else log.info(args[0] ? `no handler listens on ${args[0]}` : "there are no handlers");
+    return EXIT.ok;
+  });
+}
+
+function row({
+  order,
+  priority,
+  event,
+  name,
+  kind,
+  gate,
+  onError,
+  timeoutMs,
+  source,
+  line,
+  ...rest
+}: HandlerView): string[] {
+  const gating = gate ? (onError === "abort" ? "yes, aborts on error" : "yes") : "no";
+  const origin = source === undefined ? "-" : formatPlace({ source, line });
+  return [String(order), String(priority), event, name, kind, gating, `${timeoutMs} ms`, stateText(rest), origin];
+}
+
+function stateText({ state, disabledBy, failures }: Pick<HandlerView, "state" | "disabledBy" | "failures">): string {
+  if (disabledBy) return `disabled by ${disabledBy}`;
+  return failures > 0 ? `${state}, ${plural(failures, "failure")}` : state;
+}
