@@ -1,12 +1,12 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
+import { withIgnoreRule } from "../config/edit/ignore-rule.ts";
 import { EXIT } from "../platform/error-codes.ts";
 import { ObsError } from "../platform/errors.ts";
 import { isAbsent, readIfPresent, unreadable, writeSafely } from "../platform/files.ts";
 import { PROJECT_FOLDER } from "../platform/folders.ts";
 import { toJson } from "../platform/json.ts";
 import { print } from "../platform/stdio.ts";
-import { decodeTextFile } from "../platform/text.ts";
 import type { Invocation } from "./command.ts";
 import { editorSchemaText } from "./config/schema.ts";
 
@@ -37,8 +37,6 @@ const PRODUCTION = `# Merged over _default.yaml under \`obs -e production\`.
 
 log_level: warn
 `;
-
-const IGNORED = "/instance.*";
 
 const NEXT_STEPS = `Next, store a secret and hand it to a command:
   obs secrets set app/api-key
@@ -82,13 +80,4 @@ function namesIn(folder: string): string[] {
     if (isAbsent(error)) return [];
     throw unreadable(folder, error);
   }
-}
-
-/** The file's own lines and then the rule, or undefined if it has the rule. */
-function withIgnoreRule(path: string): string | undefined {
-  const bytes = readIfPresent(path);
-  const text = bytes ? decodeTextFile(bytes, path) : "";
-  if (text.split("\n").includes(IGNORED)) return undefined;
-  const before = text === "" || text.endsWith("\n") ? text : `${text}\n`;
-  return `${before}# Settings for one machine.\n${IGNORED}\n`;
 }

@@ -1,10 +1,10 @@
 import { isMap, isNode, isScalar, type Pair, parseDocument, type YAMLMap } from "yaml";
+import { applySplices, nextLine, quoted, type Splice } from "./text.ts";
 
 // The parser says where things are, and the text is changed only there. Printing the document again would keep its
 // comments, but would re-indent it and write 007 as 7.
 
 type Values = ReadonlyMap<string, string>;
-type Splice = readonly [start: number, end: number, text: string];
 
 /** Sets these keys of the map at `path`. Undefined if something other than a map or nothing is there. */
 export function setInYaml(original: string, path: readonly string[], values: Values): string | undefined {
@@ -13,14 +13,7 @@ export function setInYaml(original: string, path: readonly string[], values: Val
   const splices = isEmpty(contents)
     ? [[text.length, text.length, block(path, values, 0)] as const]
     : splicesIn(text, contents, path, values);
-  if (!splices) return undefined;
-  let edited = "";
-  let at = 0;
-  for (const [start, end, replacement] of splices.toSorted((a, b) => a[0] - b[0])) {
-    edited += text.slice(at, start) + replacement;
-    at = end;
-  }
-  return edited + text.slice(at);
+  return splices && applySplices(text, splices);
 }
 
 function splicesIn(text: string, node: unknown, path: readonly string[], values: Values): Splice[] | undefined {
@@ -75,22 +68,12 @@ function pairText([name, value]: readonly [string, string]): string {
   return `${/^(?:true|false|null)$/i.test(name) ? quoted(name) : name}: ${quoted(value)}`;
 }
 
-/** JSON's strings are YAML's, once the characters that YAML does not print are escaped too. */
-function quoted(value: string): string {
-  const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  return JSON.stringify(value).replace(/[\u007f-\u00a0\u2028\u2029\ufeff\ufffe\uffff]/g, escaped);
-}
-
 function isEmpty(node: unknown): boolean {
   return node === null || (isScalar(node) && node.value === null);
 }
 
 function rangeOf(node: unknown): readonly [number, number, number] {
   return (isNode(node) && node.range) || [0, 0, 0];
-}
-
-function nextLine(text: string, offset: number): number {
-  return text.indexOf("\n", offset) + 1 || text.length;
 }
 
 function columnOf(text: string, offset: number): number {
