@@ -10,6 +10,7 @@ import { RECIPIENTS_COMMANDS } from "./recipients/specs.ts";
 import { ROTATION_COMMANDS } from "./rotation/specs.ts";
 import { RUN_COMMANDS } from "./run/specs.ts";
 import { SECRETS_COMMANDS } from "./secrets/specs.ts";
+import { TYPES_COMMANDS } from "./types/specs.ts";
 
 /** In the order that help lists them. */
 export const COMMANDS: readonly CommandSpec[] = [
@@ -40,6 +41,7 @@ export const COMMANDS: readonly CommandSpec[] = [
   ...ENCRYPT_COMMANDS,
   ...RECIPIENTS_COMMANDS,
   ...HOOKS_COMMANDS,
+  ...TYPES_COMMANDS,
   ...AUDIT_COMMANDS,
   ...DOCTOR_COMMANDS,
 ];

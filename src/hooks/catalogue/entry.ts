@@ -4,7 +4,7 @@ export type Firer = "obs" | "broker" | "outside";
 export interface Entry {
   readonly firedBy: Firer;
   readonly when: string;
-  /** The members of a TypeScript object type. It may use the types in `SHARED_TYPES`. */
+  /** The members of a TypeScript object type. It may use the `SHARED_TYPES`, and begin with `...Name`. */
   readonly payload: string;
 }
 
@@ -39,6 +39,6 @@ export const SHARED_TYPES: Readonly<Record<string, { readonly about: string; rea
   },
   Deployment: {
     about: "In every `deploy:*` payload, with the other members of `--data`.",
-    type: "{ deployId: string; target: string; version: string; testResults?: TestResults; [field: string]: unknown }",
+    type: "{ deployId: string; environment: string; target: string; version: string; previousVersion?: string | null; testResults?: TestResults; [field: string]: unknown }",
   },
 };

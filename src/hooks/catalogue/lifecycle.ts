@@ -32,7 +32,7 @@ export function lifecycleEvents(): Entries {
     "agent:status:changed": obs("An agent became `working` or `idle`", "agentId: string; status: string"),
 
     "task:created": obs(
-      "`obs run` has a valid config and a command",
+      "`obs run` or `obs deploy` has a command to run",
       "taskId: string; priority: string | number; source: string",
     ),
     "task:create:after": obs("The same moment as `task:created`", "task: Task"),
@@ -86,15 +86,15 @@ export function lifecycleEvents(): Entries {
       "Access to a secret was refused",
       "key: string; accessor: string; provider?: string; timestamp: string; action: string; reason?: string",
     ),
-    "secret:rotated": obs("A secret was rotated", "key: string; source: string"),
-    "secret:expired": obs("A secret's time to live ran out", "key: string; expiredAt: string"),
+    "secret:rotated": obs("A secret was rotated", "key: string; provider?: string; source: string; timestamp: string"),
+    "secret:expired": obs("A secret's time to live ran out", "key: string; provider?: string; expiredAt: string"),
 
-    "plugin:loaded": obs("A plugin or extension was loaded", "name: string; version?: string; type: string"),
-    "plugin:enabled": obs("A plugin's handlers were registered", "name: string; hooks: readonly string[]"),
-    "plugin:disabled": obs("A plugin's handler was switched off", "name: string; reason: string"),
+    "plugin:loaded": obs("A plugin or extension was loaded", "plugin: string; version?: string; type: string"),
+    "plugin:enabled": obs("A plugin's handlers were registered", "plugin: string; hooks: readonly string[]"),
+    "plugin:disabled": obs("A plugin's handler was switched off", "plugin: string; reason: string"),
     "plugin:error": obs(
       "A plugin could not load, or a handler kept failing",
-      "name: string; error: unknown; context: unknown",
+      "plugin: string; error: string; context: Fields",
     ),
 
     "system:startup": obs("obs has started its plugins", "version: string; config: Fields; environment: string"),

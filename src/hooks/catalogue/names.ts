@@ -11,6 +11,19 @@ export function isWaterfall(name: string): boolean {
   return name.endsWith(":before");
 }
 
+/** Nothing has happened yet at these, so obs heeds a veto. A handler must be `sync` to give one. */
+const GATED: readonly string[] = [
+  "task:created",
+  "task:create:after",
+  "task:assigned",
+  "deploy:started",
+  "deploy:validated",
+];
+
+export function canBeVetoed(name: string): boolean {
+  return isWaterfall(name) || GATED.includes(name);
+}
+
 /** The known name, or pattern of known names, that this is probably a misspelling of. */
 export function nearMiss(nameOrPattern: string): string | undefined {
   if (EVENT_NAMES.some((name) => matchesPattern(nameOrPattern, name))) return undefined;
