@@ -26,6 +26,8 @@ export interface CommandOptions {
 export interface RunOptions extends CommandOptions {
   /** The caller has nothing left to do, so obs may become the command, and then this call never returns. */
   readonly mayReplace: boolean;
+  /** Called once the command runs as a child of obs. */
+  readonly started?: (() => void) | undefined;
 }
 
 /** Throws if the command could not be started. The entry point calls `noteInheritedDescriptors()` beforehand. */
@@ -38,5 +40,7 @@ export async function runCommand(options: RunOptions): Promise<Outcome> {
     await execute(findProgram(command, environment, cwd), replaceProcess);
   }
   const { supervise } = await import("./supervise.ts");
-  return (await supervise(options, masking)).ended;
+  const { ended } = await supervise(options, masking);
+  options.started?.();
+  return ended;
 }

@@ -20,6 +20,12 @@ export interface ConfigChange extends Snapshot {
 /** The next reload waits for it, so it must not wait for `reload()`. */
 export type Subscriber = (change: ConfigChange) => void | Promise<void>;
 
+/** How a reload ended. It has both parts if a subscriber threw and the new config stayed all the same. */
+export interface ReloadResult {
+  readonly applied: ConfigChange | undefined;
+  readonly rejection: ObsError | undefined;
+}
+
 export interface ReloaderOptions {
   /** Whether to watch, whatever `hotReload.enabled` says. */
   readonly force?: boolean | undefined;
@@ -27,6 +33,8 @@ export interface ReloaderOptions {
   readonly files?: readonly string[];
   /** Free each old snapshot at once, which keeps memory level. It pauses the process, so it is not for a library. */
   readonly collect?: boolean;
+  /** Hears how each reload ended, after the subscribers. */
+  readonly settled?: ((result: ReloadResult) => void) | undefined;
 }
 
 interface Subscription {
@@ -47,6 +55,8 @@ export class Reloader {
   #queued: Promise<void> | undefined;
   /** Kept so that a source that is polled does not report one fault at every poll. */
   #lastRejection: string | undefined;
+  /** That of the reload under way, reported before or not. */
+  #rejection: ObsError | undefined;
   #staleControl = "";
   #closed = false;
 
@@ -130,22 +140,25 @@ export class Reloader {
     this.#debounce.cancel();
     const readAt = Date.now();
     const attempted: Session[] = [];
+    let applied: ConfigChange | undefined;
+    this.#rejection = undefined;
     try {
       const session = this.#first.next();
       attempted.push(session);
       const config = await session.config({ schema: this.settings.validateBeforeApply });
       this.#warnOfControlKeys(await session.controlChanged());
-      if (!this.#closed) await this.#apply({ session, config });
+      if (!this.#closed) applied = await this.#apply({ session, config });
       this.#lastRejection = undefined;
     } catch (error) {
       this.#reject(toObsError(error));
     }
+    if (!this.#closed) this.#options.settled?.({ applied, rejection: this.#rejection });
     // After a rejection, the remedy may come in a file of either load.
     this.#watchFilesOf([this.#current.session, ...attempted], readAt);
     if (this.#options.collect) setTimeout(collectGarbage).unref();
   }
 
-  async #apply(next: Snapshot): Promise<void> {
+  async #apply(next: Snapshot): Promise<ConfigChange> {
     const before = this.#current;
     const { rollbackOnError } = this.settings;
     const change = changeBetween(before, next);
@@ -160,6 +173,7 @@ export class Reloader {
         throw failure;
       }
     }
+    return change;
   }
 
   async #rollBack(before: Snapshot, told: readonly Subscription[]): Promise<void> {
@@ -183,6 +197,7 @@ export class Reloader {
   }
 
   #reject(error: ObsError): void {
+    this.#rejection ??= error;
     const rejection = JSON.stringify(flattenErrors(error));
     if (this.#closed || rejection === this.#lastRejection) return;
     this.#lastRejection = rejection;

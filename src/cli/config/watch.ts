@@ -1,3 +1,4 @@
+import { openEvents } from "../../app/events.ts";
 import { Reloader } from "../../app/reload/reloader.ts";
 import type { Difference } from "../../config/diff.ts";
 import type { ConfigNode } from "../../config/nodes.ts";
@@ -14,7 +15,9 @@ import { openForReading } from "./tree.ts";
 export async function run(invocation: Invocation): Promise<number> {
   const { has, log } = invocation;
   const session = await openForReading(invocation);
-  const reloader = await Reloader.start(session, { force: true, collect: true });
+  const events = await openEvents(session);
+  const watching = await events?.watch();
+  const reloader = await Reloader.start(session, { force: true, collect: true, settled: watching?.reloaded });
   const { promise: finished, resolve, reject } = Promise.withResolvers<number>();
   const report = (event: string, data: object, lines: readonly string[]): void => {
     const time = new Date().toISOString();
@@ -43,7 +46,10 @@ export async function run(invocation: Invocation): Promise<number> {
     report("rejected", { errors }, errors.flatMap(errorLines));
   });
   log.info(`watching the config of ${session.environment}`);
-  return finished.finally(() => reloader.close());
+  return finished.finally(() => {
+    reloader.close();
+    watching?.close();
+  });
 }
 
 function changeData({ key, before, after }: Difference): object {

@@ -1,7 +1,8 @@
 import { constants } from "node:os";
 import { buildHandover, type HandoverOptions } from "../../app/handover/build.ts";
 import type { LeaseKeeper } from "../../app/leases.ts";
-import { Reloader } from "../../app/reload/reloader.ts";
+import { Reloader, type ReloaderOptions } from "../../app/reload/reloader.ts";
+import { Task } from "../../app/task.ts";
 import { hotReloadIn } from "../../config/watch/settings.ts";
 import { ObsError } from "../../platform/errors.ts";
 import type { Outcome } from "../../run/launch.ts";
@@ -19,16 +20,33 @@ export async function runWatching(
   options: HandoverOptions,
   leases: LeaseKeeper,
 ): Promise<Outcome> {
-  const { command, cwd, variables, log } = invocation;
-  const [signal, graceMs] = [signalOf(invocation), graceOf(invocation)];
+  const manner = { signal: signalOf(invocation), graceMs: graceOf(invocation) };
   const session = await invocation.session();
-  // Outside `track`, since a source's leased credential is not the command's.
-  await session.config();
+  // It loads the config outside `track`, since a source's leased credential is not the command's.
+  const task = await Task.open(session, invocation.command, options);
+  await task.admit();
+  const watching = await task.events?.watch();
+  try {
+    return await task.attempt(() => follow(invocation, task, leases, { ...manner, settled: watching?.reloaded }));
+  } finally {
+    watching?.close();
+  }
+}
+
+interface Manner extends Pick<ReloaderOptions, "settled"> {
+  readonly signal: NodeJS.Signals | undefined;
+  readonly graceMs: number;
+}
+
+async function follow(invocation: Invocation, task: Task, leases: LeaseKeeper, manner: Manner): Promise<Outcome> {
+  const { command, cwd, variables, log } = invocation;
+  const { session, options } = task;
+  const { signal, graceMs, settled } = manner;
   const first = await leases.track(() => buildHandover(session, options));
   await leases.handOver(first.leases, { revokeOld: false });
   const launch = { command, cwd, variables, log, handover: first.result, interruption: leases.interruption };
   const files = session.root === undefined ? [] : [storePath(session)];
-  const reloader = await Reloader.start(session, { force: true, collect: true, files });
+  const reloader = await Reloader.start(session, { force: true, collect: true, files, settled });
   try {
     const started = signal ? startSignalled(launch, signal) : RestartedCommand.start(launch, graceMs);
     // Always, since a secret can change while the config that refers to it does not.
@@ -46,7 +64,9 @@ export async function runWatching(
       log.error(error);
       log.info("the change was rejected: the command runs on the last good config");
     });
-    return await (await started).ended;
+    const { ended } = await started;
+    task.started();
+    return await ended;
   } finally {
     reloader.close();
   }

@@ -1,6 +1,6 @@
-import { type BigIntStats, type FSWatcher, watch } from "node:fs";
-import { systemReason } from "../../platform/errors.ts";
+import type { BigIntStats, FSWatcher } from "node:fs";
 import type { Logger } from "../../platform/log.ts";
+import { watchFolder } from "./folder.ts";
 import { Survey } from "./survey.ts";
 
 // Events differ between runtimes, and a watch on a file is lost with the file. So folders are watched, and an event
@@ -87,20 +87,10 @@ export class FileWatcher {
     }
     for (const folder of wanted) {
       if (this.#folders.has(folder)) continue;
-      this.#folders.set(folder, { identity: identityOf(survey.stat(folder)), watcher: this.#open(folder) });
+      const identity = identityOf(survey.stat(folder));
+      this.#folders.set(folder, { identity, watcher: watchFolder(folder, () => this.#lookSoon(), this.#log) });
       // Something may have happened there before the watch began.
       this.#lookSoon();
-    }
-  }
-
-  #open(folder: string): FSWatcher | undefined {
-    const fallBack = (error: unknown): void =>
-      this.#log.debug(`cannot watch ${folder}, so it is polled: ${systemReason(error)}`);
-    try {
-      return watch(folder, () => this.#lookSoon()).on("error", fallBack);
-    } catch (error) {
-      fallBack(error);
-      return undefined;
     }
   }
 }

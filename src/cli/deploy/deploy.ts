@@ -1,0 +1,44 @@
+import { Deployment } from "../../app/deploy/deployment.ts";
+import { describeInstance } from "../../app/deploy/describe.ts";
+import { withLeases } from "../../app/leases.ts";
+import { Task } from "../../app/task.ts";
+import { chooseEnvironment } from "../../config/read/layers.ts";
+import { findProject } from "../../config/read/project.ts";
+import { ObsError } from "../../platform/errors.ts";
+import { isRecord, parseExactJson } from "../../platform/json.ts";
+import { endAs } from "../../run/launch.ts";
+import type { Invocation } from "../command.ts";
+import { handoverOptions } from "../run/options.ts";
+
+export async function run(invocation: Invocation): Promise<number> {
+  const { command, cwd, variables, value } = invocation;
+  const [options, data, rollback] = [handoverOptions(invocation), dataOf(invocation), value("rollback")];
+  const root = findProject(cwd);
+  if (root === undefined) {
+    throw new ObsError("no_project", "there is no project here to deploy", {
+      hint: "Change to a project's folder, name it with -C, or start one with obs init.",
+    });
+  }
+  const instance = describeInstance(data, { root, variables, environment: chooseEnvironment(value("env"), variables) });
+  // The config is loaded as it will be, so it may refer to `instance` at the first deployment too.
+  const asItWillBe = { confined: false, overrides: { instance } };
+  const session = await invocation.session(asItWillBe);
+  const outcome = await withLeases(session, async (leases) => {
+    const task = await Task.open(session, command, options);
+    return new Deployment(task, leases, { root, instance, data, rollback }).run();
+  });
+  await invocation.closeSession();
+  return endAs(outcome);
+}
+
+/** Several are merged, so that each step of a pipeline can add its own. */
+function dataOf({ values }: Invocation): Record<string, unknown> {
+  const entries = values("data").flatMap((text) => {
+    const data = parseExactJson(text.replace(/^\uFEFF/, ""));
+    if (isRecord(data)) return Object.entries(data);
+    throw new ObsError("usage", "--data takes a JSON object", {
+      hint: `For example: --data '{"testResults":{"passed":12,"failed":0}}'`,
+    });
+  });
+  return Object.fromEntries(entries);
+}
