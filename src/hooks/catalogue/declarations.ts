@@ -80,7 +80,8 @@ export interface ObsidianAPI {
   readonly hooks: PluginHooks;
   readonly config: {
     /** A value by its dotted key, or undefined. A secret reads as \`[redacted]\`. */
-    get<T = unknown>(key: string): T | undefined;
+    get<T = unknown>(key?: string): T | undefined;
+    get<T>(key: string, fallback: T): T;
   };
   readonly log: Readonly<Record<"debug" | "info" | "warn" | "error", (...parts: unknown[]) => void>>;
 }
