@@ -11,6 +11,10 @@ export function declareObsProgram(): void {
   isObs = true;
 }
 
+export function isObsProgram(): boolean {
+  return isObs;
+}
+
 export function hostCommand(): [file: string, ...args: string[]] {
   const deno = (globalThis as { Deno?: { build: { standalone?: boolean } } }).Deno;
   if (deno?.build.standalone || import.meta.url.includes("/$bunfs/")) {

@@ -1,15 +1,10 @@
 import { join, resolve } from "node:path";
-import {
-  findNodeAtLocation,
-  getNodeValue,
-  type ParseError,
-  parseTree,
-  printParseErrorCode,
-} from "jsonc-parser/lib/esm/main.js";
+import type { ParseError } from "jsonc-parser";
 import * as v from "valibot";
 import { ObsError, ObsErrors, type Place, toObsError } from "../../platform/errors.ts";
 import { readIfPresent, statIfPresent } from "../../platform/files.ts";
 import { isRecord } from "../../platform/json.ts";
+import { jsonc } from "../../platform/jsonc.ts";
 import { closest, didYouMean } from "../../platform/suggest.ts";
 import { decodeTextFile } from "../../platform/text.ts";
 import { PRIORITIES, type Subscription } from "./channel/messages.ts";
@@ -93,25 +88,26 @@ export function readManifest({ kind, name, path }: FoundPlugin): Manifest {
 function parseManifest(name: string, folder: string, text: string): Manifest {
   const source = join(folder, MANIFEST);
   const syntax: ParseError[] = [];
-  const tree = parseTree(text, syntax, { allowTrailingComma: true });
+  const tree = jsonc.parseTree(text, syntax, { allowTrailingComma: true });
   const placeAt = (offset: number): Place => {
     const lines = text.slice(0, offset).split("\n");
     return { source, line: lines.length, column: (lines.at(-1)?.length ?? 0) + 1 };
   };
   const placeOf = (path: Path): Place => {
-    const node = tree && findNodeAtLocation(tree, path);
+    const node = tree && jsonc.findNodeAtLocation(tree, path);
     return node || path.length === 0 ? placeAt(node?.offset ?? 0) : placeOf(path.slice(0, -1));
   };
   const invalid = (fault: string, place: Place, hint = "Correct the manifest."): ObsError =>
     new ObsError("plugin_invalid", `the plugin ${name} has an invalid manifest: ${fault}`, { place, hint });
 
   if (syntax[0]) {
-    const cause = printParseErrorCode(syntax[0].error)
+    const cause = jsonc
+      .printParseErrorCode(syntax[0].error)
       .replace(/\B[A-Z]/g, " $&")
       .toLowerCase();
     throw invalid(`it is not JSON (${cause})`, placeAt(Math.min(syntax[0].offset, text.trimEnd().length)));
   }
-  const data: unknown = tree && getNodeValue(tree);
+  const data: unknown = tree && jsonc.getNodeValue(tree);
   if (!isRecord(data)) throw invalid("it must be an object", placeOf([]));
   const result = v.safeParse(schema(), data);
   const errors = (result.issues ?? []).map((issue) => {

@@ -2,6 +2,10 @@ import { Socket } from "node:net";
 
 const CHANNEL = 4;
 
+interface Blockable {
+  readonly _handle?: { setBlocking?(blocking: boolean): void };
+}
+
 const WATCHDOG = `
   const { Socket } = process.getBuiltinModule("node:net");
   const end = () => process.kill(-process.pid, "SIGKILL");
@@ -17,6 +21,10 @@ export async function connectToObs(): Promise<Socket> {
     await new Promise((resolve, reject) =>
       new Worker(WATCHDOG, { eval: true }).once("message", resolve).once("error", reject),
     );
+  }
+  if (!process.versions.bun) {
+    // Node would hold in memory all that a busy handler prints.
+    for (const stream of [process.stdout, process.stderr] as Blockable[]) stream._handle?.setBlocking?.(true);
   }
   return new Socket({ fd: CHANNEL, readable: true, writable: true });
 }

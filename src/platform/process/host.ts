@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import { closeSync, existsSync } from "node:fs";
 import { Socket } from "node:net";
 import { Readable } from "node:stream";
-import { hostCommand } from "../host-command.ts";
+import { hostCommand, isObsProgram } from "../host-command.ts";
 import { libc } from "./libc.ts";
 import { nativePipe } from "./pipe.ts";
 import type { Outcome } from "./program.ts";
@@ -35,8 +35,9 @@ export function startHostProcess(
   const command = hostCommand();
   const [file, ...args] = existsSync(SHELL) ? [SHELL, "-c", WATCHED, "obs", ...command] : [...command, "--watch"];
   const env = Object.fromEntries([...environment].filter(([name]) => !WITHHELD.has(name)));
-  // A real pipe keeps the order of stdout and stderr, and can be reopened as /dev/stderr.
-  const library = libc();
+  // A real pipe keeps the order of stdout and stderr, and can be reopened as /dev/stderr. Reading one keeps a
+  // program alive, so it is only for obs itself, which exits explicitly.
+  const library = isObsProgram() ? libc() : undefined;
   const pipe = library && nativePipe(library);
   const printed = pipe?.[1] ?? "pipe";
   let child: ReturnType<typeof spawn>;
