@@ -29,7 +29,11 @@ test("importing reads no config and writes nothing, and these are the exports", 
     "broken: [",
     'console.log(Object.keys(await import("./obs/src/index.ts")).sort().join());',
   );
-  expect(result).toMatchObject({ status: 0, stderr: "", stdout: "ObsError,ObsErrors,createSecrets,loadConfig\n" });
+  expect(result).toMatchObject({
+    status: 0,
+    stderr: "",
+    stdout: "HookManager,ObsError,ObsErrors,createSecrets,loadConfig\n",
+  });
   expect(readdirSync(p.home)).toEqual([]);
 });
 
