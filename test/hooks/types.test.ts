@@ -1,7 +1,10 @@
 import { expect, test } from "bun:test";
 import { cpSync } from "node:fs";
 import { join } from "node:path";
+import { recording } from "../support/events.ts";
 import { project, REPOSITORY } from "../support/project.ts";
+
+const TSC = join(REPOSITORY, "node_modules", ".bin", "tsc");
 
 const PLUGIN = `
   import type { HookEvent, ObsidianAPI } from '@obsidian/types';
@@ -49,9 +52,42 @@ test("the declarations type a plugin's payloads by name, and the examples", asyn
     ".obsidian/obsidian.d.ts": await p.ok("hooks types"),
     ".obsidian/tsconfig.json": /```json\n(.*?)```/s.exec(page)![1]!,
   });
-  const tsc = [join(REPOSITORY, "node_modules", ".bin", "tsc"), "-p", ".obsidian", "--listFiles"];
+  const tsc = [TSC, "-p", ".obsidian", "--listFiles"];
   const { stdout, status } = await p.start(tsc).done;
   expect(stdout.match(/.*error TS.*/g)).toBeNull();
   for (const file of ["own/index.ts", "test-gate/index.ts", "tool-guard.ts"]) expect(stdout).toContain(file);
   expect(status).toBe(0);
+});
+
+test("what obs really sends has the declared types", async () => {
+  const config = `
+    agents: { bot: { secrets: { allowed_paths: [token] } } }
+    run: { env: { TOKEN: "\${secret:token}" } }
+  `;
+  const files = {
+    ".obsidian/extensions/good.js": "export function register() {}",
+    ".obsidian/extensions/bad.js": "export function (",
+  };
+  const { p, events, names } = recording(config, { files });
+  await p.setSecrets({ token: "a-long-value" });
+  await p.ok("deploy --agent bot -- true");
+  await p.obs("deploy --agent bot --rollback true -- false");
+  await p.obs("run --agent bot --secret A=other -- true");
+  await p.ok("secrets rotate token");
+  expect(names()).toEqual(
+    expect.arrayContaining([
+      "plugin:error",
+      "secret:denied",
+      "secret:rotated",
+      "deploy:rolled-back",
+      "agent:completed",
+    ]),
+  );
+  const lines = events().map((event) => `(${JSON.stringify(event)}) satisfies EventOf<"${event.name}">;`);
+  p.write({
+    "obsidian.d.ts": await p.ok("hooks types"),
+    "sent.ts": ['import type { EventOf } from "@obsidian/types";', ...lines].join("\n"),
+  });
+  const checked = await p.start([TSC, "--strict", "--noEmit", "obsidian.d.ts", "sent.ts"]).done;
+  expect([checked.stdout, checked.status]).toEqual(["", 0]);
 });

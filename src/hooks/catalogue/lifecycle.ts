@@ -89,12 +89,12 @@ export function lifecycleEvents(): Entries {
     "secret:rotated": obs("A secret was rotated", "key: string; provider?: string; source: string; timestamp: string"),
     "secret:expired": obs("A secret's time to live ran out", "key: string; provider?: string; expiredAt: string"),
 
-    "plugin:loaded": obs("A plugin or extension was loaded", "plugin: string; version?: string; type: string"),
-    "plugin:enabled": obs("A plugin's handlers were registered", "plugin: string; hooks: readonly string[]"),
-    "plugin:disabled": obs("A plugin's handler was switched off", "plugin: string; reason: string"),
+    "plugin:loaded": obs("A plugin or extension was loaded", "name: string; version?: string; type: string"),
+    "plugin:enabled": obs("A plugin's handlers were registered", "name: string; hooks: readonly string[]"),
+    "plugin:disabled": obs("A plugin's handler was switched off", "name: string; reason: string"),
     "plugin:error": obs(
       "A plugin could not load, or a handler kept failing",
-      "plugin: string; error: string; context: Fields",
+      "name: string; error: string; context: Fields",
     ),
 
     "system:startup": obs("obs has started its plugins", "version: string; config: Fields; environment: string"),

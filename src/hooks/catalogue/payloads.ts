@@ -105,13 +105,13 @@ export interface Payloads {
   /** A secret's time to live ran out. */
   "secret:expired": { key: string; provider?: string; expiredAt: string };
   /** A plugin or extension was loaded. */
-  "plugin:loaded": { plugin: string; version?: string; type: string };
+  "plugin:loaded": { name: string; version?: string; type: string };
   /** A plugin's handlers were registered. */
-  "plugin:enabled": { plugin: string; hooks: readonly string[] };
+  "plugin:enabled": { name: string; hooks: readonly string[] };
   /** A plugin's handler was switched off. */
-  "plugin:disabled": { plugin: string; reason: string };
+  "plugin:disabled": { name: string; reason: string };
   /** A plugin could not load, or a handler kept failing. */
-  "plugin:error": { plugin: string; error: string; context: Fields };
+  "plugin:error": { name: string; error: string; context: Fields };
   /** obs has started its plugins. */
   "system:startup": { version: string; config: Fields; environment: string };
   /** obs is about to stop its plugins. */
