@@ -77,7 +77,7 @@ test("obs waits for the other handlers for max_timeout_ms in all", async () => {
   const p = project(config([hangs("a"), hangs("b"), says("never")], { max_timeout_ms: 150 }));
   const { status, stderr } = await p.obs("hooks emit my:event");
   expect([status, existsSync(p.path("log"))]).toEqual([0, false]);
-  expect(stderr).toContain("gave up on the handlers");
+  expect(stderr).toMatch(/gave up on the handlers .* and stopped [ab]/);
 });
 
 test("an obs started by a handler runs no handlers, and records that", async () => {

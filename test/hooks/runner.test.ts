@@ -64,3 +64,22 @@ test("output that is cut inside a value, or beside one too short to redact, show
   expect(short.stderr).toContain("output withheld");
   expect(short.stderr).not.toContain("q7z");
 });
+
+test("a run leaves no descriptor open, and closes none that is not its own", async () => {
+  const script = `
+    import { fstatSync, openSync, readdirSync } from "node:fs";
+    import { runHook } from ${JSON.stringify(`${import.meta.dirname}/../../src/hooks/runner.ts`)};
+    const program = { file: "/bin/sh", args: ["sh", "-c", "true"], cwd: "/", environment: new Map() };
+    const run = () => runHook(program, { input: {}, timeoutMs: 20000 });
+    await run();
+    const before = readdirSync("/dev/fd").length;
+    for (let count = 0; count < 30; count++) await run();
+    const grown = readdirSync("/dev/fd").length - before;
+    const mine = Array.from({ length: 20 }, () => openSync("/dev/null", "r"));
+    Bun.gc(true);
+    await Bun.sleep(20);
+    for (const descriptor of mine) fstatSync(descriptor);
+    console.log(grown < 10);
+  `;
+  expect(await project().start([process.execPath, "-e", script]).done).toMatchObject({ stdout: "true\n", stderr: "" });
+});

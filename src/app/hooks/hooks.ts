@@ -26,6 +26,8 @@ export interface FireOptions {
   readonly twin?: { readonly name: string; readonly payload: unknown } | undefined;
 }
 
+const MOST_OF_THE_WAIT = 0.8;
+
 /** The running hook system. To add a handler in this process, give `dispatcher.add` a `functionHandler`. */
 export class Hooks {
   readonly dispatcher: Dispatcher;
@@ -37,6 +39,7 @@ export class Hooks {
   /** The last wait ran out, and nothing has been fired since. */
   #overdue = false;
   #closed = false;
+  #running: { readonly delivery: Delivery; readonly since: number } | undefined;
 
   constructor(options: HooksOptions) {
     this.options = options;
@@ -118,7 +121,14 @@ export class Hooks {
     const dropped = await log.waiting("hook handlers", this.#backlog.drain(limit));
     if (dropped === 0) return;
     this.#overdue = true;
-    log.warn(`gave up on the handlers of ${plural(dropped, "event")} after ${limit} ms (hooks.max_timeout_ms)`);
+    const { delivery, since = 0 } = this.#running ?? {};
+    this.#running = undefined;
+    const last = delivery ? `, and stopped ${this.dispatcher.registry.nameOf(delivery.handler)}` : "";
+    log.warn(`gave up on the handlers of ${plural(dropped, "event")} after ${limit} ms (hooks.max_timeout_ms)${last}`);
+    // A handler whose own limit is the maximum always meets this one first, and must not escape the count by that.
+    if (!delivery || performance.now() - since < limit * MOST_OF_THE_WAIT) return;
+    const error = Object.assign(new ObsError("handler_timeout", `it timed out after ${limit} ms`), { stack: "" });
+    await this.#failed(delivery, error).catch((cause) => log.warn(toObsError(cause)));
   }
 
   async close(): Promise<void> {
@@ -134,7 +144,12 @@ export class Hooks {
   }
 
   async #deliver(deliveries: readonly Delivery[], signal: AbortSignal): Promise<void> {
-    for (const delivery of deliveries) await this.dispatcher.deliver(delivery, signal);
+    for (const delivery of deliveries) {
+      if (signal.aborted) return;
+      this.#running = { delivery, since: performance.now() };
+      await this.dispatcher.deliver(delivery, signal);
+      if (!signal.aborted) this.#running = undefined;
+    }
   }
 
   async #failed(delivery: Delivery, error: ObsError): Promise<void> {

@@ -1,14 +1,9 @@
-import { Config } from "../../config/config.ts";
-import { toValue } from "../../config/values.ts";
 import { findExecutable } from "../../hooks/executable.ts";
-import type { Registrar } from "../../hooks/handler.ts";
 import type { FoundPlugin } from "../../hooks/plugins/discover.ts";
 import { type Captured, capture, failureOf, runHook } from "../../hooks/runner.ts";
-import type { HooksSettings } from "../../hooks/settings.ts";
-import { activateTimeout } from "../../hooks/timeouts.ts";
 import { ObsError, systemReason } from "../../platform/errors.ts";
 import { parseExactJson } from "../../platform/json.ts";
-import { type Logger, SILENT } from "../../platform/log.ts";
+import { SILENT } from "../../platform/log.ts";
 import { didYouMean } from "../../platform/suggest.ts";
 import type { Services } from "../services.ts";
 import { handlerEnvironment } from "./environment.ts";
@@ -29,14 +24,6 @@ export interface NamedResult {
 }
 
 export type NamedHook = (payload: unknown, call: NamedCall) => Promise<NamedResult>;
-
-/** What it registers or emits goes nowhere, so no other handler can learn what it was given. */
-const DETACHED: Registrar = {
-  add() {},
-  remove() {},
-  listAll: () => [],
-  dispatch: async (_name, payload) => ({ payload }),
-};
 
 /** An executable in the project's hooks folder, or `PLUGIN/HANDLER`. Throws `hook_not_found`. */
 export function namedHook(services: Services, name: string): NamedHook {
@@ -70,26 +57,21 @@ function executableHook(services: Services, file: string): NamedHook {
   };
 }
 
-/** In a host of its own that ends with the call, so that the plugin's event handlers share no memory with it. */
 function exportHook(services: Services, found: FoundPlugin, exported: string): NamedHook {
   return async (payload, call) => {
-    const control = await services.control();
-    const output = capture();
-    const keep = (said: string | ObsError): void =>
-      output.take(Buffer.from(`${typeof said === "string" ? said : said.message}\n`));
-    const log: Logger = { ...SILENT, error: keep, warn: keep, info: keep };
-    const { loadPlugins } = await import("../../hooks/plugins/load.ts");
-    const [plugin] = await loadPlugins([found], {
-      ...{ log, registrar: DETACHED, cwd: control.local.scope.base },
+    const { Plugin } = await import("../../hooks/plugins/plugin.ts");
+    // It is never loaded or activated: the call has a host of its own, which is told of no config and no handler.
+    const plugin = new Plugin(found, {
       environment: (await handlerEnvironment(services)).environment,
-      config: toValue(new Config(control.local).tree),
-      activateTimeoutMs: activateTimeout(control.settings<HooksSettings>("hooks") ?? {}),
+      cwd: services.root ?? services.options.cwd,
+      registrar: { add() {}, remove() {}, listAll: () => [], dispatch: async () => ({ payload: undefined }) },
+      ...{ config: undefined, activateTimeoutMs: call.timeoutMs, log: SILENT },
     });
-    const result = await plugin?.callExport(exported, payload, { ...call, output: output.take }).then(
+    const output = capture();
+    const result = await plugin.callExport(exported, payload, { ...call, output: output.take }).then(
       (answer) => ({ answer }),
-      (error) => ({ failure: `failed: ${error instanceof ObsError ? error.message : "it was stopped"}` }),
+      (error) => ({ failure: error instanceof ObsError ? `failed: ${error.message}` : "was stopped" }),
     );
-    await plugin?.close();
-    return { ...result, output: [output.result(!result || "failure" in result)] };
+    return { ...result, output: [output.result("failure" in result)] };
   };
 }

@@ -1,13 +1,13 @@
-import { spawn } from "node:child_process";
 import { closeSync, constants, readSync, writeSync } from "node:fs";
 import { systemCode } from "../errors.ts";
-import { libc } from "./libc.ts";
+import { type Libc, libc } from "./libc.ts";
 import { MOST_PIPE_BYTES, nativePipe, openPipe } from "./pipe.ts";
 import type { Outcome, Program } from "./program.ts";
 
 // A watcher in the group waits on descriptor 3, whose other end only obs holds, and kills the group when that closes.
 // It is there before the program starts, so obs can die at any moment. Forking twice hides it from the program's `wait`.
-const WATCHED = `( (trap '' HUP INT TERM; read -r _ <&3; kill -s KILL 0) <&- >&- 2>&- & ); exec "$@" 3<&-`;
+const WATCHER = "( (trap '' HUP INT TERM; read -r _ <&3; kill -s KILL 0) <&- >&- 2>&- & ); exec 3<&-";
+const SHELL = "/bin/sh";
 
 const F_SETFL = 4;
 /** Only a program that fills a pipe ever waits for this. */
@@ -28,60 +28,113 @@ export interface Group {
   close(): void;
 }
 
+/** The shell at the head of a group. */
+interface Leader {
+  readonly pid: number | undefined;
+  readonly ended: Promise<Outcome>;
+  /** Sends as much of the input as it takes now. */
+  feed(): void;
+  release(): void;
+}
+
+interface Start {
+  readonly args: string[];
+  readonly options: { readonly cwd: string; readonly env: Record<string, string>; readonly detached: true };
+  readonly input: Uint8Array;
+  readonly outputs: readonly [stdout: number, stderr: number];
+}
+
 /**
  * Starts a program in a process group of its own, which cannot outlive obs. `args[0]` is not passed on.
  * Its streams are real pipes, since scripts reopen /dev/stdin and /dev/stderr, which the runtime's sockets refuse.
  */
-export function startGroup({ file, args, environment, cwd }: Program, streams: GroupStreams): Group {
-  const [out, err, input] = [openPipe(), openPipe(), openInput(streams.input)];
-  const release = (): void => {
-    input?.close();
+export function startGroup(program: Program, streams: GroupStreams): Group {
+  const [out, err, library] = [openPipe(), openPipe(), libc()];
+  const closeOutputs = (): void => {
     closeSync(out.readEnd);
     closeSync(err.readEnd);
   };
-  let child: ReturnType<typeof spawn>;
+  const start: Start = {
+    args: shellArguments(program),
+    options: { cwd: program.cwd, env: Object.fromEntries(program.environment), detached: true },
+    input: streams.input,
+    outputs: [out.writeEnd, err.writeEnd],
+  };
+  let leader: Leader;
   try {
-    child = spawn("/bin/sh", ["-c", WATCHED, "obs", file, ...args.slice(1)], {
-      cwd,
-      env: Object.fromEntries(environment),
-      detached: true,
-      stdio: [input?.readEnd ?? "pipe", out.writeEnd, err.writeEnd, "pipe"],
-    });
+    leader = library ? startWithBun(library, start) : startPortably(start);
   } catch (error) {
-    release();
+    closeOutputs();
     throw error;
   } finally {
-    for (const end of [input?.readEnd, out.writeEnd, err.writeEnd]) if (end !== undefined) closeSync(end);
+    for (const end of start.outputs) closeSync(end);
   }
-  const ended = new Promise<Outcome>((resolve, reject) => {
-    child.on("error", reject);
-    child.on("exit", (status, signal) => resolve(signal ? { signal } : { status: status ?? 0 }));
-  });
-  // A program need not read its input.
-  child.stdin?.on("error", () => {}).end(streams.input);
-  const lifeline = child.stdio[3]?.on("error", () => {});
   const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
   const pump = (): void => {
-    input?.feed();
+    leader.feed();
     drain(out.readEnd, buffer, streams.stdout);
     drain(err.readEnd, buffer, streams.stderr);
   };
-  input?.feed();
+  leader.feed();
   const timer = setInterval(pump, PUMP_MS);
   const close = (): void => {
     clearInterval(timer);
     try {
       // The watcher has kept the group's number from being reused.
-      if (child.pid) process.kill(-child.pid, "SIGKILL");
+      if (leader.pid) process.kill(-leader.pid, "SIGKILL");
     } catch {
       // The group has killed itself.
     }
     pump();
+    closeOutputs();
+    leader.release();
+  };
+  return { ended: leader.ended, close };
+}
+
+/** A shell command runs in the shell that starts the watcher, on the same line so that its line numbers hold. */
+function shellArguments({ file, args }: Program): string[] {
+  const isShellCommand = file === SHELL && args.length === 3 && args[1] === "-c";
+  if (isShellCommand) return ["-c", `${WATCHER}; ${args[2]}`, "sh"];
+  return ["-c", `${WATCHER}; exec "$@"`, "obs", file, ...args.slice(1)];
+}
+
+/** Loading node:child_process and its streams takes longer than running a small program. */
+function startWithBun(library: Libc, { args, options, input, outputs }: Start): Leader {
+  const stdin = openInput(library, input);
+  const [watched, lifeline] = nativePipe(library);
+  const release = (): void => {
+    stdin.close();
+    closeSync(lifeline);
+  };
+  try {
+    const child = Bun.spawn([SHELL, ...args], { ...options, stdio: [stdin.readEnd, ...outputs, watched] });
+    const ended = child.exited.then((status) => (typeof child.signalCode === "string" ? { signal: child.signalCode } : { status }));
+    return { pid: child.pid, ended, feed: stdin.feed, release };
+  } catch (error) {
     release();
+    throw error;
+  } finally {
+    closeSync(stdin.readEnd);
+    closeSync(watched);
+  }
+}
+
+function startPortably({ args, options, input, outputs }: Start): Leader {
+  const { spawn } = process.getBuiltinModule("node:child_process");
+  const child = spawn(SHELL, args, { ...options, stdio: ["pipe", ...outputs, "pipe"] });
+  const ended = new Promise<Outcome>((resolve, reject) => {
+    child.on("error", reject);
+    child.on("exit", (status, signal) => resolve(signal ? { signal } : { status: status ?? 0 }));
+  });
+  // A program need not read its input.
+  child.stdin?.on("error", () => {}).end(input);
+  const lifeline = child.stdio[3]?.on("error", () => {});
+  const release = (): void => {
     child.stdin?.destroy();
     lifeline?.destroy();
   };
-  return { ended, close };
+  return { pid: child.pid, ended, feed() {}, release };
 }
 
 /** Reads no more than a pipe holds, so an endless writer cannot keep it here. */
@@ -99,10 +152,7 @@ function drain(descriptor: number, buffer: Buffer, take: (chunk: Uint8Array) => 
   }
 }
 
-/** Undefined where the runtime's own pipe must do. */
-function openInput(content: Uint8Array): { readEnd: number; feed(): void; close(): void } | undefined {
-  const library = libc();
-  if (!library) return undefined;
+function openInput(library: Libc, content: Uint8Array): { readEnd: number; feed(): void; close(): void } {
   const [readEnd, writeEnd] = nativePipe(library);
   library.fcntl(writeEnd, F_SETFL, constants.O_NONBLOCK);
   let sent = 0;
