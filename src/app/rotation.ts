@@ -6,6 +6,7 @@ import { rotate } from "../secrets/rotation/rotate.ts";
 import { type Settled, type Settlement, settle } from "../secrets/rotation/settle.ts";
 import { type Survey, survey } from "../secrets/rotation/status.ts";
 import type { SecretsSettings } from "../secrets/settings.ts";
+import { checkNamedHook } from "./hooks/named.ts";
 import { rotationHook } from "./rotation-hooks.ts";
 import type { Session } from "./session.ts";
 
@@ -57,6 +58,7 @@ async function contextOf(session: Session): Promise<RotationContext> {
     audit: await session.audit(),
     coordinator: await session.services.coordinator(),
     findHook: (name) => rotationHook(session, name),
+    checkHook: (name, timeoutMs) => checkNamedHook(session.services, name, timeoutMs),
     emit: session.services.emit,
     ...{ root, environment, variables, log },
   };

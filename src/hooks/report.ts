@@ -3,6 +3,7 @@ import type { Delivery } from "./dispatcher.ts";
 
 const REDACTED = "[redacted]";
 const SECRET_KEY = /secret|passw|passphrase|token(?!s)|credential|authorization|cookie|(?:api|private|access)[-_]?key/i;
+const RUNTIME_FRAME = /\$bunfs|[( ](?:internal|node|native)[:)]/;
 const MOST_PAYLOAD_CHARACTERS = 1000;
 const MOST_FRAMES = 10;
 
@@ -14,7 +15,7 @@ export function failureReport(
   hidden: readonly string[] = [],
 ): ObsError {
   const hide = (text: string): string => hidden.reduce((rest, value) => rest.replaceAll(value, REDACTED), text);
-  const frames = (error.stack ?? "").split("\n").filter((line) => /^\s+at /.test(line) && !line.includes("$bunfs"));
+  const frames = (error.stack ?? "").split("\n").filter((line) => /^\s+at /.test(line) && !RUNTIME_FRAME.test(line));
   const lines = [
     `payload: ${shownPayload(event.payload, hide)}`,
     ...frames.slice(0, MOST_FRAMES).map((frame) => `  ${frame.trim()}`),

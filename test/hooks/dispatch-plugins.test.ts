@@ -46,3 +46,12 @@ test("a plugin's export is a rotation hook: it alone gets the values, and what i
   expect(p.read("events")).toContain("secret:rotated");
   expect(p.read("events") + done.stderr + refused.stderr).not.toContain("-value");
 });
+
+test("a rollback that its plugin does not export stops a rotation before any hook runs", async () => {
+  const code = 'import { writeFileSync } from "node:fs"; export const apply = () => writeFileSync("ran", "");';
+  const policy = "{ pre_rotation_hook: pg/apply, rollback_hook: pg/undo }";
+  const p = project(`secrets: { rotation: { policies: { db: ${policy} } } }`, plugin("pg", {}, code));
+  await p.setSecrets({ db: "first-value" });
+  const { stderr } = await p.obs("secrets rotate db");
+  expect([stderr, existsSync(p.path("ran"))]).toEqual([expect.stringContaining("exports no function undo"), false]);
+});

@@ -2,7 +2,7 @@ import { expect, test } from "bun:test";
 import { existsSync, readFileSync } from "node:fs";
 import { failureOf, runHook } from "../../src/hooks/runner.ts";
 import { hookedProject, PATH } from "../secrets/rotation-support.ts";
-import { OBS, until } from "../support/project.ts";
+import { OBS, project, until } from "../support/project.ts";
 
 function run(script: string, input: unknown = {}, timeoutMs = 20_000) {
   const environment = new Map([["PATH", process.env.PATH!]]);

@@ -1,5 +1,6 @@
 import { findExecutable } from "../../hooks/executable.ts";
 import type { FoundPlugin } from "../../hooks/plugins/discover.ts";
+import type { PluginContext } from "../../hooks/plugins/types.ts";
 import { type Captured, capture, failureOf, runHook } from "../../hooks/runner.ts";
 import { ObsError, systemReason } from "../../platform/errors.ts";
 import { parseExactJson } from "../../platform/json.ts";
@@ -27,12 +28,24 @@ export type NamedHook = (payload: unknown, call: NamedCall) => Promise<NamedResu
 
 /** An executable in the project's hooks folder, or `PLUGIN/HANDLER`. Throws `hook_not_found`. */
 export function namedHook(services: Services, name: string): NamedHook {
+  const target = exportNamed(services, name);
+  return target ? exportHook(services, ...target) : executableHook(services, findExecutable(services.root, name));
+}
+
+/** What `namedHook` cannot tell without starting the plugin: that it loads, and has the export. */
+export async function checkNamedHook(services: Services, name: string, timeoutMs: number): Promise<void> {
+  const target = exportNamed(services, name);
+  if (!target) return;
+  await (await import("../../hooks/exports.ts")).requireExport(...target, await isolation(services, timeoutMs));
+}
+
+/** Undefined if the name is not `PLUGIN/HANDLER`. */
+function exportNamed(services: Services, name: string): [FoundPlugin, string] | undefined {
   const [, owner, exported] = /^([^./][^/]*)\/([^/]+)$/.exec(name) ?? [];
-  if (owner === undefined || exported === undefined)
-    return executableHook(services, findExecutable(services.root, name));
+  if (owner === undefined || exported === undefined) return undefined;
   const plugins = pluginsOf(services).filter(({ kind }) => kind === "plugin");
   const found = plugins.find((plugin) => plugin.name === owner);
-  if (found) return exportHook(services, found, exported);
+  if (found) return [found, exported];
   const known = plugins.map((plugin) => plugin.name);
   throw new ObsError("hook_not_found", `the hook ${name} needs the plugin ${owner}, which does not exist`, {
     hint: didYouMean(owner, known, `Add .obsidian/plugins/${owner}/, or correct the name.`),
@@ -60,18 +73,22 @@ function executableHook(services: Services, file: string): NamedHook {
 function exportHook(services: Services, found: FoundPlugin, exported: string): NamedHook {
   return async (payload, call) => {
     const { Plugin } = await import("../../hooks/plugins/plugin.ts");
-    // It is never loaded or activated: the call has a host of its own, which is told of no config and no handler.
-    const plugin = new Plugin(found, {
-      environment: (await handlerEnvironment(services)).environment,
-      cwd: services.root ?? services.options.cwd,
-      registrar: { add() {}, remove() {}, listAll: () => [], dispatch: async () => ({ payload: undefined }) },
-      ...{ config: undefined, activateTimeoutMs: call.timeoutMs, log: SILENT },
-    });
+    const plugin = new Plugin(found, await isolation(services, call.timeoutMs));
     const output = capture();
     const result = await plugin.callExport(exported, payload, { ...call, output: output.take }).then(
       (answer) => ({ answer }),
       (error) => ({ failure: error instanceof ObsError ? `failed: ${error.message}` : "was stopped" }),
     );
     return { ...result, output: [output.result("failure" in result)] };
+  };
+}
+
+/** For a host that is never activated, and is told of no config and no handler. */
+async function isolation(services: Services, activateTimeoutMs: number): Promise<PluginContext> {
+  return {
+    environment: (await handlerEnvironment(services)).environment,
+    cwd: services.root ?? services.options.cwd,
+    registrar: { add() {}, remove() {}, listAll: () => [], dispatch: async () => ({ payload: undefined }) },
+    ...{ config: undefined, activateTimeoutMs, log: SILENT },
   };
 }

@@ -11,8 +11,12 @@ const HEADING = ["ORDER", "PRIORITY", "EVENT", "HANDLER", "KIND", "GATE", "TIMEO
 
 export async function run(invocation: Invocation): Promise<number> {
   const { args, log } = invocation;
-  return withHandlers(await invocation.session(), async (hooks) => {
-    const handlers = describeHandlers(hooks, args[0]);
+  const session = await invocation.session();
+  // As config names its own files.
+  const shorten = (path?: string): string | undefined =>
+    path?.startsWith(`${session.root}/`) ? path.slice(`${session.root}/`.length) : path;
+  return withHandlers(session, async (hooks) => {
+    const handlers = describeHandlers(hooks, args[0]).map((view) => ({ ...view, source: shorten(view.source) }));
     const broken = hooks.plugins.flatMap(({ name, kind, required, error }) =>
       error ? { name, kind, required, error } : [],
     );

@@ -109,7 +109,9 @@ function startWithBun(library: Libc, { args, options, input, outputs }: Start): 
   };
   try {
     const child = Bun.spawn([SHELL, ...args], { ...options, stdio: [stdin.readEnd, ...outputs, watched] });
-    const ended = child.exited.then((status) => (typeof child.signalCode === "string" ? { signal: child.signalCode } : { status }));
+    const ended = child.exited.then((status) =>
+      typeof child.signalCode === "string" ? { signal: child.signalCode } : { status },
+    );
     return { pid: child.pid, ended, feed: stdin.feed, release };
   } catch (error) {
     release();

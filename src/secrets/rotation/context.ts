@@ -26,4 +26,6 @@ export interface RotationContext extends StoreContext {
   readonly emit?: Emit | undefined;
   /** Throws `hook_not_found`. */
   findHook(name: string): Hook;
+  /** Rejects for a hook that `findHook` accepts, but that cannot be loaded. */
+  checkHook(name: string, timeoutMs: number): Promise<void>;
 }

@@ -24,6 +24,14 @@ export function bindHooks(context: RotationContext, path: string, values: Values
   return bound;
 }
 
+/** Before a rotation starts, for the faults that show only once a hook is loaded. */
+export async function checkHooks(context: RotationContext, path: string): Promise<void> {
+  const policy = policyFor(context.settings, path);
+  for (const name of new Set(HOOK_KEYS.flatMap((key) => policy?.[key] ?? []))) {
+    await context.checkHook(name, policy?.hook_timeout_ms ?? DEFAULT_TIMEOUT_MS);
+  }
+}
+
 function hookText(path: string, value: Uint8Array): string {
   const text = exactText(value);
   if (text !== undefined) return text;

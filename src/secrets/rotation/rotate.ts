@@ -6,6 +6,7 @@ import { writableReference } from "../reference.ts";
 import { checkSecretSize } from "../size.ts";
 import type { RotationContext } from "./context.ts";
 import { generateValue } from "./generate.ts";
+import { checkHooks } from "./hooks.ts";
 import { findJournal, type Journal, sealValues } from "./journal.ts";
 import { inUseSince, type Note, readNote } from "./note.ts";
 import { type Held, Rotation, type Source } from "./rotation.ts";
@@ -72,6 +73,7 @@ export async function begin(held: Held, present: Present, source: Source, given?
       hint: `Name the field to rotate, as in ${target.path}#password, or give a whole new object with --stdin.`,
     });
   }
+  await checkHooks(context, reference);
   const values = { old: present.value, new: given ? toBuffer(given) : generateValue(reference) };
   const journal: Journal = {
     id: randomUUID(),
