@@ -1,6 +1,9 @@
 import type { Benchmark } from "./benchmark.ts";
+import { commandGates } from "./benchmarks/command-gates.ts";
 import { configManyMaps, configOneMap } from "./benchmarks/config-growth.ts";
 import { configLoad } from "./benchmarks/config-load.ts";
+import { handlerTimeout } from "./benchmarks/handler-timeout.ts";
+import { hostEvents } from "./benchmarks/host-events.ts";
 import { localSecrets } from "./benchmarks/local-secrets.ts";
 import { redaction } from "./benchmarks/redaction.ts";
 import { redactionMemory } from "./benchmarks/redaction-memory.ts";
@@ -19,4 +22,7 @@ export const BENCHMARKS: readonly Benchmark[] = [
   configManyMaps,
   reloadLatency,
   reloadFootprint,
+  commandGates,
+  handlerTimeout,
+  hostEvents,
 ];

@@ -47,3 +47,9 @@ export function judge(target: Target, measurements: readonly Measurement[]): Ver
   const text = `peak memory ${peak.toFixed(1)} MB (target: under ${target.peakMegabytesUnder})`;
   return { passed: peak < target.peakMegabytesUnder, text };
 }
+
+/** For a figure that a benchmark takes itself, inside `verify`. */
+export function expectTarget(passed: boolean, text: string): void {
+  if (!passed) throw new Error(`missed the target: ${text}`);
+  console.log(`pass: ${text}\n`);
+}

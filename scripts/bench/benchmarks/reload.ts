@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { once } from "../../../src/platform/once.ts";
 import type { Benchmark, Contender } from "../benchmark.ts";
 import { median } from "../measure.ts";
+import { expectTarget } from "../report.ts";
 import type { Workbench } from "../workbench.ts";
 
 // These figures come from inside one long run of `obs config watch`, so they are taken and judged in `verify`.
@@ -57,17 +58,12 @@ function watching(
   return { place, command: [binary, "config", "get", "edit"], verify };
 }
 
-function judge(passed: boolean, text: string): void {
-  if (!passed) throw new Error(`missed the target: ${text}`);
-  console.log(`pass: ${text}\n`);
-}
-
 async function probeLatency({ edit }: Watch): Promise<void> {
   const delays: number[] = [];
   for (let turn = 0; turn < EDITS; turn++) delays.push((await edit()) - DEBOUNCE_MS);
   const slowest = Math.max(...delays);
   const figures = `median ${median(delays).toFixed(1)} ms, slowest ${slowest.toFixed(1)} ms`;
-  judge(slowest <= LATENCY_TARGET_MS, `past the debounce, ${figures} (target: ${LATENCY_TARGET_MS} or less)`);
+  expectTarget(slowest <= LATENCY_TARGET_MS, `past the debounce, ${figures} (target: ${LATENCY_TARGET_MS} or less)`);
 }
 
 /** Medians over the last reloads, since memory rises and falls with each garbage collection. */
@@ -85,9 +81,9 @@ async function footprintAfter(reloads: number, { pid, edit }: Watch): Promise<{ 
 async function probeFootprint(watch: Watch): Promise<void> {
   const warm = await footprintAfter(WARM_UP_RELOADS, watch);
   const last = await footprintAfter(RELOADS, watch);
-  judge(last.files <= warm.files, `open files ${warm.files}, then ${last.files} (target: no more)`);
+  expectTarget(last.files <= warm.files, `open files ${warm.files}, then ${last.files} (target: no more)`);
   const memory = `resident memory ${warm.megabytes.toFixed(1)} MB, then ${last.megabytes.toFixed(1)} MB`;
-  judge(last.megabytes <= warm.megabytes * GROWTH_TARGET, `${memory} (target: within 10%)`);
+  expectTarget(last.megabytes <= warm.megabytes * GROWTH_TARGET, `${memory} (target: within 10%)`);
 }
 
 export const reloadLatency: Benchmark = {

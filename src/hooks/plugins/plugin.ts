@@ -126,7 +126,7 @@ export class Plugin implements LoadedPlugin {
     return handler;
   }
 
-  async #invoke(key: string, handler: Handler, event: HookEvent, { timeoutMs, depth }: Call): Promise<unknown> {
+  async #invoke(key: string, handler: Handler, event: HookEvent, { timeoutMs, depth, signal }: Call): Promise<unknown> {
     const argument = this.kind === "plugin" ? event : event.payload;
     const emitted: Emitted = { events: [], next: 0 };
     let answer: Answer = { ended: "interrupted", fault: { message: "its host has stopped" } };
@@ -137,13 +137,18 @@ export class Plugin implements LoadedPlugin {
       if (depth === 0 || !host.connection.alive || !this.#registrations.isBound(key)) await host.ready;
       if (!this.#registrations.has(key, handler))
         return attempt === 0 ? undefined : returnedValue(this.#title, answer, timeoutMs);
+      if (signal?.aborted) break;
       if (!host.connection.alive) continue;
       this.#tellHandlers(host);
       const request = host.connection.request({ type: "call", key, argument, depth }, timeoutMs);
       emitted.next = 0;
       host.calls.set(request.id, emitted);
+      const abandon = (): void => host.connection.kill();
+      signal?.addEventListener("abort", abandon);
       answer = await request.answer;
+      signal?.removeEventListener("abort", abandon);
       host.calls.delete(request.id);
+      if (signal?.aborted) break;
     }
     if (answer.ended !== "returned") this.#output.endLine();
     return returnedValue(this.#title, answer, timeoutMs);

@@ -1,3 +1,4 @@
+import { fstatSync } from "node:fs";
 import { Socket } from "node:net";
 
 const CHANNEL = 4;
@@ -15,6 +16,8 @@ const WATCHDOG = `
 
 /** The host's end of what `startHostProcess` set up. */
 export async function connectToObs(): Promise<Socket> {
+  // Deno cannot examine an inherited descriptor.
+  if (process.versions.bun && !fstatSync(CHANNEL).isSocket()) throw new Error("obs did not start this host");
   if (process.argv.at(-1) === "--watch") {
     // A thread, since a handler may never give the main one back.
     const { Worker } = await import("node:worker_threads");

@@ -2,7 +2,7 @@ import type { Fault } from "../channel/messages.ts";
 
 const MOST_CHARACTERS = 16 * 1024;
 /** Frames of the runtime and of the host, which tell a plugin's author nothing. */
-const OWN_FRAME = /^\s+at .*(\$bunfs|node:|ext:|\(native|\(unknown|\/hooks\/plugins\/host\/)/;
+const OWN_FRAME = /^\s+at .*(\$bunfs|node:|ext:|internal:|\(native|\(unknown|\/hooks\/plugins\/host\/)/;
 
 interface Thrown {
   readonly name?: string;

@@ -22,7 +22,8 @@ export async function serve(): Promise<void> {
   const decoder = new Decoder();
   const receive = (frame: unknown): void => host.receive(frame as ToHost);
   socket.on("data", (chunk: Buffer) => decoder.push(chunk, receive));
-  socket.on("end", () => exit(0)).on("error", () => (socket.bytesRead > 0 ? exit(0) : refuse()));
+  const end = (): never => (socket.bytesRead > 0 ? exit(0) : refuse());
+  socket.on("end", end).on("error", end);
   process.on("uncaughtException", (thrown) => host.escaped(thrown));
   process.on("unhandledRejection", (thrown) => host.escaped(thrown));
   process.on("exit", () => host.exiting());

@@ -1,0 +1,42 @@
+import { readFileSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { requireProgram } from "../../programs/install.ts";
+import type { Benchmark, Contender, Place } from "../benchmark.ts";
+import { run, type Workbench } from "../workbench.ts";
+
+const GATES = ["a", "b", "c", "d", "e"];
+
+/** Does nothing, unless it is asked to show that it ran. */
+const script = (name: string): string => JSON.stringify(`test -z "$PROOF" || printf ${name} >> "$PROOF"`);
+
+function gating(place: Place, command: string[]): Contender {
+  const verify = async (): Promise<void> => {
+    const PROOF = join(place.cwd, "..", "proof");
+    rmSync(PROOF, { force: true });
+    await run({ ...place, env: { ...place.env, PROOF } }, command);
+    if (readFileSync(PROOF, "utf8") !== GATES.join("")) throw new Error(`${command[0]} did not run each gate in turn`);
+  };
+  return { place, command, verify };
+}
+
+function obs(bench: Workbench, binary: string): Contender {
+  const handlers = GATES.map((name) => `    - { event: "bench:gate", sync: true, run: ${script(name)} }\n`);
+  const place = bench.place({ ".obsidian/config.yaml": `hooks:\n  handlers:\n${handlers.join("")}` });
+  return gating(place, [binary, "hooks", "emit", "bench:gate", "--data", "{}"]);
+}
+
+async function lefthook(bench: Workbench): Promise<Contender> {
+  const commands = GATES.map((name) => `    ${name}: { run: ${script(name)} }\n`);
+  const place = bench.place({ "lefthook.yml": `gate:\n  commands:\n${commands.join("")}` });
+  await run(place, ["git", "init", "--quiet"]);
+  return gating(place, [requireProgram("lefthook"), "run", "gate", "--no-auto-install"]);
+}
+
+export const commandGates: Benchmark = {
+  name: "gates",
+  title: "Five no-op command gates",
+  programs: ["lefthook"],
+  runs: 50,
+  targets: [{ peer: "lefthook", ratioAtMost: 2 }],
+  prepare: async (bench) => ({ obs: async (binary) => obs(bench, binary), peers: { lefthook: await lefthook(bench) } }),
+};
