@@ -1,4 +1,4 @@
-import type { Session } from "../app/session.ts";
+import type { Session, SessionOptions } from "../app/session.ts";
 import type { Variables } from "../platform/environment.ts";
 import type { Logger } from "../platform/log.ts";
 
@@ -39,7 +39,7 @@ export interface Invocation {
   value(flag: string): string | undefined;
   values(flag: string): readonly string[];
   /** Opened on first use, with that call's options, and closed after the command. */
-  session(options?: { readonly confined?: boolean }): Promise<Session>;
+  session(options?: Pick<SessionOptions, "confined" | "overrides">): Promise<Session>;
   /** For a command that may never return. */
   closeSession(): Promise<void>;
 }

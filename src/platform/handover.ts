@@ -5,12 +5,17 @@ export interface Mask {
   readonly value: Uint8Array;
 }
 
+/** Tells an obs that the command starts what to keep from its handlers: names between commas, or `*` for all. */
+export const SECRET_NAMES_VARIABLE = "OBSIDIAN_SECRET_VARIABLES";
+
 /** All that obs adds for one command, with every secret fetched. */
 export interface Handover {
   /** `null` unsets an inherited variable. */
   readonly variables: ReadonlyMap<string, string | null>;
   /** Each variable will hold the path of a private temporary file with this content. */
   readonly files: ReadonlyMap<string, Uint8Array>;
+  /** Those of `variables` and `files` that hold a secret, or lead to one. */
+  readonly secretNames: readonly string[];
   readonly masks: readonly Mask[];
   /** Inherited variables that the command must not see. */
   readonly withheld: readonly string[];

@@ -1,12 +1,15 @@
 import { statSync } from "node:fs";
 import { type Variables, variable } from "../platform/environment.ts";
 import { ObsError } from "../platform/errors.ts";
-import type { Handover } from "../platform/handover.ts";
+import { type Handover, SECRET_NAMES_VARIABLE } from "../platform/handover.ts";
 
 /** What a clean environment inherits, with the `LC_*` variables. */
 const BASICS = "PATH HOME USER LOGNAME SHELL PWD TMPDIR TZ LANG LANGUAGE TERM COLORTERM NO_COLOR".split(" ");
 /** It inherits these too, so that an obs started by the command has the same config, audit log and counters. */
 const OWN_PLACES = ["OBSIDIAN_ENV", "OBSIDIAN_SYSTEM_DIR", "XDG_CONFIG_HOME", "XDG_STATE_HOME"];
+
+/** Half of what Linux lets one variable hold. */
+const LONGEST_NAME_LIST = 64 * 1024;
 
 const USE_A_FILE = "Hand it over under run.files: the variable then holds the path of a private file.";
 
@@ -30,6 +33,7 @@ export function commandEnvironment(
     const value = variable(inherited, name);
     if (value !== undefined) environment.set(name, value);
   }
+  if (handover.secretNames.length > 0) environment.set(SECRET_NAMES_VARIABLE, secretNameList(inherited, handover));
   for (const [name, value] of environment) {
     if (!value.includes("\0")) continue;
     throw new ObsError("env_value_invalid", `${name} holds a NUL byte, which no environment variable can carry`, {
@@ -37,6 +41,13 @@ export function commandEnvironment(
     });
   }
   return environment;
+}
+
+/** With those that an outer obs handed down. */
+export function secretNameList(inherited: Variables, { secretNames }: Handover): string {
+  const earlier = variable(inherited, SECRET_NAMES_VARIABLE)?.split(",") ?? [];
+  const list = [...new Set([...earlier, ...secretNames])].join(",");
+  return list.length > LONGEST_NAME_LIST ? "*" : list;
 }
 
 /** After `-C`, the inherited PWD names the folder that obs was started in. */

@@ -5,7 +5,7 @@ import type { Handover, Mask } from "../../platform/handover.ts";
 import { AGENT_VARIABLE } from "../identity.ts";
 import type { Session } from "../session.ts";
 import { type Binding, runConfig } from "./binding.ts";
-import { fileContent, masksAtHand, variableContent } from "./content.ts";
+import { fileContent, holdsSecret, masksAtHand, variableContent } from "./content.ts";
 import type { SecretIndex } from "./env-from.ts";
 import { type Plan, planHandover } from "./plan.ts";
 
@@ -64,7 +64,10 @@ export function secretIndex(session: Session): SecretIndex {
 }
 
 /** Fetches all of a plan's secrets in one batch. */
-export async function fulfil(session: Session, plan: Plan): Promise<Pick<Handover, "variables" | "files" | "masks">> {
+export async function fulfil(
+  session: Session,
+  plan: Plan,
+): Promise<Pick<Handover, "variables" | "files" | "masks" | "secretNames">> {
   const planned = [...plan.variables, ...plan.files];
   const { fetched, masks } = await fetchAll(session, planned);
   const variables = new Map<string, string | null>();
@@ -80,7 +83,9 @@ export async function fulfil(session: Session, plan: Plan): Promise<Pick<Handove
     }
   }
   throwAll(errors);
-  return { variables, files, masks: [...masks, ...planned.flatMap(masksAtHand)] };
+  const secrets = plan.variables.filter(({ node }) => holdsSecret(node));
+  const secretNames = [...secrets, ...plan.files].map(({ name }) => name);
+  return { variables, files, secretNames, masks: [...masks, ...planned.flatMap(masksAtHand)] };
 }
 
 async function fetchAll(

@@ -1,5 +1,5 @@
 import { formatKey } from "../../config/keys.ts";
-import { type ConfigNode, forEachLeaf } from "../../config/nodes.ts";
+import { type ConfigNode, childrenOf, forEachLeaf } from "../../config/nodes.ts";
 import { toValue } from "../../config/values.ts";
 import type { Mask } from "../../platform/handover.ts";
 import { toJson } from "../../platform/json.ts";
@@ -35,6 +35,11 @@ export function requireText(node: ConfigNode): void {
     const message = "this value is not UTF-8 text, so JSON and YAML cannot hold it";
     throw errorAt({ origin: leaf.origin, key: undefined }, "env_value_invalid", message, hint);
   });
+}
+
+export function holdsSecret(node: ConfigNode): boolean {
+  if (node.kind === "scalar") return Boolean(node.sensitive);
+  return [...childrenOf(node)].some(([, child]) => holdsSecret(child));
 }
 
 /** Of a binding as planned: the sensitive values that it already holds, such as a credential or a secret's field. */

@@ -1,5 +1,6 @@
 import { type ConfigNode, childOf, childrenOf, forEachLeaf, nodeAt } from "../../config/nodes.ts";
 import { variable } from "../../platform/environment.ts";
+import { SECRET_NAMES_VARIABLE } from "../../platform/handover.ts";
 import { matchesPattern } from "../../platform/patterns.ts";
 import { asPrefix } from "../../secrets/access/placement.ts";
 import { variableName } from "../../secrets/providers/env/names.ts";
@@ -9,9 +10,6 @@ import type { Control } from "../control.ts";
 import { allCredentialVariables, declaredProviders } from "../providers.ts";
 import type { Services } from "../services.ts";
 import { HANDLER_VARIABLE } from "./folders.ts";
-
-/** The names, with commas between them, of the variables in which an outer obs handed secrets down. */
-export const SECRET_NAMES_VARIABLE = "OBSIDIAN_SECRET_VARIABLES";
 
 const OWN_SECRETS = ["OBSIDIAN_AGE_KEY", "OBSIDIAN_TOKEN", "OBSIDIAN_CONFIG_FILE"];
 /** A handler needs these, even where the `env` provider takes every path. */
@@ -36,6 +34,7 @@ export async function handlerEnvironment(services: Services): Promise<HandlerEnv
     ...secretOverrides(control),
   ]);
   const patterns = [...envProviderPatterns(control), ...handedDown(control)];
+  if (names.has("*")) patterns.push("*");
   const environment = new Map<string, string>();
   const hidden: string[] = [];
   for (const [name, value] of Object.entries(variables)) {

@@ -21,8 +21,7 @@ export async function run(invocation: Invocation): Promise<number> {
   }
   const instance = describeInstance(data, { root, variables, environment: chooseEnvironment(value("env"), variables) });
   // The config is loaded as it will be, so it may refer to `instance` at the first deployment too.
-  const asItWillBe = { confined: false, overrides: { instance } };
-  const session = await invocation.session(asItWillBe);
+  const session = await invocation.session({ overrides: { instance } });
   const outcome = await withLeases(session, async (leases) => {
     const task = await Task.open(session, command, options);
     return new Deployment(task, leases, { root, instance, data, rollback }).run();

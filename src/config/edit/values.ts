@@ -55,7 +55,7 @@ async function setIn(
 }
 
 async function setInJson(original: string, path: readonly string[], values: Values): Promise<string | undefined> {
-  const { applyEdits, modify, parseTree } = await import("jsonc-parser/lib/esm/main.js");
+  const { applyEdits, modify, parseTree } = (await import("../../platform/jsonc.ts")).jsonc;
   const indent = /^[ \t]+(?=")/m.exec(original)?.[0] ?? "  ";
   const formattingOptions = { insertSpaces: !indent.includes("\t"), tabSize: indent.length, eol: "\n" };
   let text = parseTree(original) ? original : `${original}\n{}\n`.trimStart();

@@ -1,9 +1,10 @@
-// The package's main entry is a UMD build, whose `require` calls a bundler cannot follow.
-import { printParseErrorCode, visit } from "jsonc-parser/lib/esm/main.js";
+import { jsonc } from "../../platform/jsonc.ts";
 import type { ConfigNode, Primitive } from "../nodes.ts";
 import { exactNumber } from "./numbers.ts";
 import type { SourceText } from "./source-text.ts";
 import { TreeBuilder } from "./tree-builder.ts";
+
+const { printParseErrorCode, visit } = jsonc;
 
 const PROBLEMS: Readonly<Record<ReturnType<typeof printParseErrorCode>, readonly [cause: string, hint: string]>> = {
   InvalidSymbol: ["unexpected text", "Put keys and text in straight double quotes. JSON has no NaN or Infinity."],
