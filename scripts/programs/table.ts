@@ -12,9 +12,12 @@ export interface Program {
 }
 
 export const PROGRAMS: Readonly<Record<string, Program>> = {
+  actionlint: { for: "tests", conda: ["actionlint"] },
   age: { for: "tests", conda: ["age"], apt: ["age"] },
   "age-keygen": { for: "tests", conda: ["age"], apt: ["age"] },
   consul: { for: "tests", conda: ["consul"] },
+  dash: { for: "tests", apt: ["dash"] },
+  fish: { for: "tests", conda: ["fish"], apt: ["fish"] },
   git: { for: "tests", conda: ["git"], apt: ["git"] },
   deno: { for: "tests", conda: ["deno"] },
   jq: { for: "tests", conda: ["jq"], apt: ["jq"] },
@@ -22,8 +25,11 @@ export const PROGRAMS: Readonly<Record<string, Program>> = {
   openssl: { for: "tests", conda: ["openssl"], apt: ["openssl"] },
   // From the system, since under root the server runs as a user who cannot enter the cache.
   postgres: { for: "tests", command: "psql", apt: ["postgresql"] },
+  pwsh: { for: "tests", conda: ["powershell"] },
+  shellcheck: { for: "tests", conda: ["shellcheck"], apt: ["shellcheck"] },
   slapd: { for: "tests", apt: ["slapd"] },
   vault: { for: "tests", conda: ["vault=2.0.1"] },
+  zsh: { for: "tests", conda: ["zsh"], apt: ["zsh"] },
 
   // These are libraries. The one executable among them shows where they are installed.
   "config-loaders": {

@@ -65,6 +65,7 @@ export type ErrorCode =
   | "audit_broken"
   | "env_name_invalid"
   | "env_value_invalid"
+  | "not_allowed"
   | "command_not_found"
   | "command_not_executable";
 
