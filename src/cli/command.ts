@@ -22,6 +22,8 @@ export interface CommandSpec {
   readonly flags?: readonly FlagSpec[];
   /** It takes a command after `--` and returns that command's status, so its own failures exit with 125. */
   readonly wraps?: boolean;
+  /** Only programs call it, so help, suggestions and completions leave it out. */
+  readonly hidden?: boolean;
   load(): Promise<{ run(invocation: Invocation): Promise<number> }>;
 }
 

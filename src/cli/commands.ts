@@ -75,3 +75,8 @@ export function commandsUnder(words: readonly string[]): CommandSpec[] {
     return words.every((word, index) => own[index] === word);
   });
 }
+
+/** Those of them that people are told about. */
+export function listedUnder(words: readonly string[]): CommandSpec[] {
+  return commandsUnder(words).filter(({ hidden }) => !hidden);
+}

@@ -1,5 +1,5 @@
 import type { CommandSpec, FlagSpec } from "./command.ts";
-import { commandsUnder, GLOBAL_FLAGS } from "./commands.ts";
+import { GLOBAL_FLAGS, listedUnder } from "./commands.ts";
 import { formatTable } from "./table.ts";
 
 const INTRODUCTION = "obs hands layered config and audited secrets to a command.";
@@ -22,7 +22,7 @@ export function commandHelp(spec: CommandSpec): string {
 /** With no words, the help of obs itself. */
 export function groupHelp(words: readonly string[]): string {
   const name = ["obs", ...words].join(" ");
-  const commands = commandsUnder(words);
+  const commands = listedUnder(words);
   const rows = commands.map((spec) => [
     [...spec.name.split(" ").slice(words.length), ...(spec.args ?? [])].join(" "),
     spec.summary,

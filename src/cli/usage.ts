@@ -1,7 +1,7 @@
 import { ObsError } from "../platform/errors.ts";
 import { closest } from "../platform/suggest.ts";
 import type { CommandLine, Mistake } from "./arguments.ts";
-import { COMMANDS, commandsUnder, GLOBAL_FLAGS } from "./commands.ts";
+import { GLOBAL_FLAGS, listedUnder } from "./commands.ts";
 import { synopsis } from "./help.ts";
 
 // A misplaced argument may be a secret. So no value is repeated, and an unknown word only if it looks like a name.
@@ -43,15 +43,15 @@ export function usageError(line: CommandLine, mistake: Mistake): ObsError {
 }
 
 function likelyCommand(words: readonly string[], word: string): string | undefined {
-  const siblings = commandsUnder(words).flatMap(({ name }) => name.split(" ")[words.length] ?? []);
+  const siblings = listedUnder(words).flatMap(({ name }) => name.split(" ")[words.length] ?? []);
   const sibling = closest(word, siblings);
-  const elsewhere = COMMANDS.filter(({ name }) => name.split(" ").includes(word));
+  const elsewhere = listedUnder([]).filter(({ name }) => name.split(" ").includes(word));
   if (sibling && (words.length > 0 || elsewhere.length === 0)) return ["obs", ...words, sibling].join(" ");
   return elsewhere.map(({ name }) => `obs ${name}`).join(" or ") || undefined;
 }
 
 function flagHint({ spec, words }: CommandLine, written: string): string | undefined {
-  const owners = commandsUnder(words).filter(({ flags }) =>
+  const owners = listedUnder(words).filter(({ flags }) =>
     flags?.some(({ name, short }) => written === `--${name}` || (short && written === `-${short}`)),
   );
   if (owners.length > 0) return `It goes after the name of its command: obs ${owners[0]?.name} ${written}`;
