@@ -1,0 +1,31 @@
+import { refuseName, refuseValue, requirePortableName, requireText } from "./refusal.ts";
+import { fishOwns, shTreats } from "./shell-names.ts";
+
+// Each function gives one command that succeeds, with no final newline. A `null` value unsets.
+
+/** For bash, dash and zsh alike. */
+export function shAssignment(name: string, value: string | null): string {
+  requirePortableName(name, "sh");
+  const treatment = shTreats(name);
+  if (treatment === "own") refuseName(name, "sh", "bash or zsh keeps it for itself");
+  if (value === null) return `unset -v ${name}`;
+  if (treatment === "run") refuseName(name, "sh", "bash or zsh would run commands in its value");
+  if (treatment === "numeric" && !/^(?:0|[1-9]\d{0,8})$/.test(value)) {
+    refuseValue(name, "sh", "bash or zsh evaluates it, so it must be a whole number");
+  }
+  requireText(name, value, "sh");
+  return `export ${name}='${value.replaceAll("'", "'\\''")}'`;
+}
+
+/** fish splits a variable whose name ends in PATH at its colons, and joins it again for commands. */
+export function fishAssignment(name: string, value: string | null): string {
+  requirePortableName(name, "fish");
+  if (fishOwns(name)) refuseName(name, "fish", "the shell keeps it for itself");
+  // Erasing a variable that is not set fails.
+  if (value === null) return `set -eg ${name}; or true`;
+  requireText(name, value, "fish");
+  if ((name === "PATH" || name === "CDPATH") && value.split(":").includes("")) {
+    refuseValue(name, "fish", "the shell would turn its empty entry into a dot");
+  }
+  return `set -gx ${name} '${value.replace(/['\\]/g, "\\$&")}'`;
+}
