@@ -20,7 +20,8 @@ if (args.length === 0) installTogether(programsFor("tests"));
 const folder = mkdtempSync(join(tmpdir(), "obs-report-"));
 const reportFile = join(folder, "junit.xml");
 const flags = [`--parallel=${WORKERS}`, "--timeout=60000", "--reporter=junit", `--reporter-outfile=${reportFile}`];
-const { status } = spawnSync(process.execPath, ["test", ...flags, ...args], { stdio: ["ignore", 1, 2] });
+const env = { ...process.env, OBS_TEST_SHARED: folder };
+const { status } = spawnSync(process.execPath, ["test", ...flags, ...args], { env, stdio: ["ignore", 1, 2] });
 const report = existsSync(reportFile) ? readFileSync(reportFile, "utf8") : "";
 rmSync(folder, { recursive: true });
 

@@ -1,5 +1,5 @@
 import { spawnSync } from "node:child_process";
-import { existsSync, mkdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { delimiter, dirname, join } from "node:path";
 import { tryLock } from "../../src/platform/lock.ts";
@@ -83,6 +83,23 @@ export function installTogether(names: readonly string[]): void {
       symlinkSync(prefix, folder);
     }
   });
+}
+
+/** The folder of one npm package, unpacked. `npm install` would refuse one that is for another platform. */
+export function requirePackage(specifier: string): string {
+  const folder = folderFor([specifier]);
+  whileInstalling(() => {
+    if (existsSync(join(folder, COMPLETE))) return;
+    console.error(`installing ${specifier}`);
+    fill(folder, () => {
+      mkdirSync(folder);
+      run(["npm", "pack", "--ignore-scripts", "--pack-destination", folder, specifier]);
+      const tarball = join(folder, readdirSync(folder)[0] ?? "");
+      run(["tar", "-xzf", tarball, "-C", folder]);
+      rmSync(tarball);
+    });
+  });
+  return join(folder, "package");
 }
 
 function condaManager(): string | undefined {

@@ -1,0 +1,47 @@
+// Compiles src/main.ts into one executable. Plain Node 20, since an install runs it too.
+import { spawnSync } from "node:child_process";
+import { mkdirSync, renameSync, rmSync } from "node:fs";
+import { dirname } from "node:path";
+import { fileURLToPath } from "node:url";
+
+export const ROOT = fileURLToPath(new URL("..", import.meta.url));
+
+const FLAGS = [
+  "--compile",
+  // Together these keep code that a command does not use from being parsed or run.
+  "--minify",
+  "--bytecode",
+  "--format=esm",
+  "--splitting",
+  // Most runs end before optimised code would pay for compiling it.
+  "--compile-jit-policy=8",
+  // By default the executable would obey a .env or bunfig.toml in whatever folder it is run from.
+  "--no-compile-autoload-dotenv",
+  "--no-compile-autoload-bunfig",
+  // Without this, a plugin cannot import a package that names its entry in "exports" or "main".
+  "--compile-autoload-package-json",
+];
+
+/**
+ * @param {string} bun The Bun that compiles.
+ * @param {string} output
+ * @param {string[]} flags
+ */
+export function compile(bun, output, flags = []) {
+  mkdirSync(dirname(output), { recursive: true });
+  const building = `${output}.${process.pid}`;
+  // The bundler writes NODE_ENV into the code, and BUN_OPTIONS would add to its flags.
+  const { NODE_ENV, BUN_OPTIONS, ...env } = process.env;
+  try {
+    const { status } = spawnSync(bun, ["build", ...FLAGS, ...flags, "src/main.ts", "--outfile", building], {
+      cwd: ROOT,
+      env,
+      stdio: ["ignore", "ignore", "inherit"],
+    });
+    if (status !== 0) throw new Error(`Bun could not compile ${output}`);
+    // A rename replaces a binary that is running, where a write would fail.
+    renameSync(building, output);
+  } finally {
+    rmSync(building, { force: true });
+  }
+}
