@@ -2,12 +2,30 @@ import type { Session, SessionOptions } from "../app/session.ts";
 import type { Variables } from "../platform/environment.ts";
 import type { Logger } from "../platform/log.ts";
 
+export type ValueKind =
+  | "files"
+  | "folders"
+  | "environments"
+  | "profiles"
+  | "agents"
+  | "providers"
+  | "keys"
+  | "settings"
+  | "secrets"
+  | "bindings"
+  | "recipients"
+  | "events";
+
+/** What Tab offers: a kind of value, or these words. Without one, a placeholder such as FILE or KEY decides. */
+export type Completes = ValueKind | readonly string[];
+
 export interface FlagSpec {
   /** Without the dashes. */
   readonly name: string;
   readonly short?: string;
   /** What `--help` calls its value. A flag without one is a switch. */
   readonly value?: string;
+  readonly completes?: Completes;
   readonly help: string;
 }
 
@@ -17,6 +35,8 @@ export interface CommandSpec {
   readonly name: string;
   /** Such as "KEY", "[PATTERN]" or "[PATH...]". */
   readonly args?: readonly string[];
+  /** For each of its arguments. */
+  readonly completes?: Completes;
   readonly summary: string;
   readonly example: string;
   readonly flags?: readonly FlagSpec[];

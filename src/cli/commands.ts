@@ -56,9 +56,20 @@ export const COMMANDS: readonly CommandSpec[] = [
 
 export const GLOBAL_FLAGS: readonly FlagSpec[] = [
   { name: "directory", short: "C", value: "DIR", help: "Act as if started in DIR" },
-  { name: "env", short: "e", value: "NAME", help: "The environment (default: $OBSIDIAN_ENV, else development)" },
+  {
+    name: "env",
+    short: "e",
+    value: "NAME",
+    completes: "environments",
+    help: "The environment (default: $OBSIDIAN_ENV, else development)",
+  },
   { name: "set", value: "KEY=VALUE", help: "Override a config value; repeatable" },
-  { name: "agent", value: "ID", help: "Act as this agent (default: $OBSIDIAN_AGENT, else agent.id)" },
+  {
+    name: "agent",
+    value: "ID",
+    completes: "agents",
+    help: "Act as this agent (default: $OBSIDIAN_AGENT, else agent.id)",
+  },
   { name: "no-agent", help: "Act as yourself, not as the project's default agent" },
   { name: "offline", help: "Use no network" },
   { name: "json", help: "Print results and errors as JSON" },

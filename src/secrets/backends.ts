@@ -39,6 +39,9 @@ export class Backends {
   readonly aliases: Aliases;
   readonly pool: ProviderPool;
   observer: Observer | undefined;
+  /** False refuses every read that would make a secret, even for a credential. */
+  mayIssue = true;
+  readonly issues: (provider: string) => boolean;
   readonly #cache: SecretCache;
   readonly #emit: Emit | undefined;
   readonly #log: Logger;
@@ -49,6 +52,10 @@ export class Backends {
     this.router = new Router(options.settings?.routing);
     this.pool = new ProviderPool(options, credentialReader);
     this.aliases = new Aliases(this.router, placements(options.providers, options.types));
+    this.issues = (provider) => {
+      const { type = provider, plain = {} } = options.providers.get(provider) ?? {};
+      return options.types[type]?.issues?.(plain) ?? false;
+    };
     this.#cache = new SecretCache(options.settings?.cache);
     this.#emit = options.emit;
     this.#log = options.log;
@@ -60,6 +67,11 @@ export class Backends {
     const locator = { path: routedPath(route, path), query };
     if (fresh) return this.use(route.provider, (connection) => connection.read(locator));
     const secret = await this.#withFailover(route, attempt, neededBy, async (connection, provider) => {
+      if (!this.mayIssue && this.issues(provider)) {
+        throw new ObsError("provider_unsupported", `reading ${path} would make ${provider} issue a new secret`, {
+          hint: "This command issues none. Give what needs it a stored credential.",
+        });
+      }
       const fetched = await this.#cache.read({
         name: JSON.stringify([provider, locator.path, ...[...query].sort()]),
         revision: connection.revision(),

@@ -151,11 +151,12 @@ export class SecretManager {
   }
 
   /** The sorted paths that match. If a provider fails, so does the listing: a part must not pass for the whole. */
-  async list(pattern = "*"): Promise<string[]> {
+  async list(pattern = "*", isAsked: (provider: string) => boolean = () => true): Promise<string[]> {
     const { guard } = this.#caller;
     const refusal = guard?.listingRefusal(pattern);
     const subject = { path: pattern, query: new Map(), field: undefined };
-    const attempts = this.#backends.router.searches(pattern).map((search) => {
+    const searches = this.#backends.router.searches(pattern).filter(({ route }) => isAsked(route.provider));
+    const attempts = searches.map((search) => {
       const attempt = this.#begin("list", subject, search.route.provider);
       return attempt.run(() => (refusal ? Promise.reject(refusal) : this.#backends.list(search, pattern, attempt)));
     });
@@ -188,6 +189,25 @@ export class SecretManager {
   /** The provider that a path is routed to. */
   providerOf(path: string): string {
     return this.#backends.router.route(path).provider;
+  }
+
+  /** What the rules would say. Asking is no access, so it leaves no record. */
+  mayRead(path: string): boolean {
+    return !this.#caller.guard?.refusal("read", path);
+  }
+
+  mayList(pattern: string): boolean {
+    return !this.#caller.guard?.listingRefusal(pattern);
+  }
+
+  /** Whether reading the path makes a new secret. */
+  isIssued(path: string): boolean {
+    return this.#backends.issues(this.providerOf(path));
+  }
+
+  /** From now on such a read fails, for every identity. */
+  forbidIssuing(): void {
+    this.#backends.mayIssue = false;
   }
 
   /** The same text for all the paths that reach one stored secret. */

@@ -84,6 +84,8 @@ export interface ProviderType<Entries extends v.ObjectEntries = v.ObjectEntries>
    * and must leave their `*` alone.
    */
   fold?(path: string): string;
+  /** Whether, with these settings, a read makes a new secret, such as a database login or a certificate. */
+  issues?(settings: Readonly<Record<string, unknown>>): boolean;
   /** Imports the implementation on demand. It makes no request. */
   create(settings: SettingsOf<Entries>, context: ProviderContext): Promise<Provider>;
 }

@@ -91,7 +91,7 @@ describe("help", () => {
   test("lists every command, and each has its own page", async () => {
     const app = project("not: [valid");
     const overview = await app.ok("--help");
-    for (const { name, example, flags = [] } of COMMANDS) {
+    for (const { name, example, flags = [] } of COMMANDS.filter(({ hidden }) => !hidden)) {
       expect(overview).toContain(`\n  ${name} `);
       const page = await app.ok(`${name} --help`);
       for (const text of [example, ...flags.map((flag) => `--${flag.name}`)]) expect(page).toContain(text);

@@ -23,6 +23,7 @@ export const RECIPIENTS_COMMANDS: readonly CommandSpec[] = [
   {
     name: "secrets recipients remove",
     args: ["NAME"],
+    completes: "recipients",
     summary: "Remove a recipient, by name or public key, and move the store to a new data key",
     example: "obs secrets recipients remove ci",
     load: () => import("./remove.ts"),

@@ -2,7 +2,13 @@ import type { CommandSpec, FlagSpec } from "../command.ts";
 
 /** For every command that builds a handover. options.ts reads them. */
 export const HANDOVER_FLAGS: readonly FlagSpec[] = [
-  { name: "profile", short: "p", value: "NAME", help: "Merge profiles.NAME over run; repeatable" },
+  {
+    name: "profile",
+    short: "p",
+    value: "NAME",
+    completes: "profiles",
+    help: "Merge profiles.NAME over run; repeatable",
+  },
   { name: "secret", value: "NAME=PATH", help: "Put one more secret in a variable; repeatable" },
 ];
 

@@ -28,13 +28,14 @@ function isLongEnough(bytes: ByteString): boolean {
   return bytes.length >= SHORTEST_MASKED * LONGEST_CHARACTER || !isTooShort(Buffer.from(bytes, "latin1"));
 }
 
-/** Every form of the values that are long enough to mask. */
-export function formsOf(masks: readonly Mask[]): Form[] {
+/** Every form of the values that are long enough to mask. `isWanted` can leave out a line or a leaf. */
+export function formsOf(masks: readonly Mask[], isWanted: (part: ByteString) => boolean = () => true): Form[] {
   const forms: Form[] = [];
   for (const { label, value } of masks) {
     const parts = new Set<ByteString>();
     addParts(toBuffer(value).toString("latin1"), parts, JSON_LEVELS);
     for (const part of parts) {
+      if (!isWanted(part)) continue;
       const spellings = new Set(escapings(part)).add(part);
       // Line breaks around a value are left in the output, so that its lines stay apart.
       const bare = withoutOuterBreaks(part);

@@ -6,5 +6,6 @@ export const vaultType: ProviderType<VaultEntries> = {
   remote: true,
   secretFields: ["token", "secretId", "password"],
   credentialVariables: ["VAULT_TOKEN", "VAULT_ROLE_ID", "VAULT_SECRET_ID", "VAULT_LDAP_PASSWORD"],
+  issues: ({ engine }) => engine === "dynamic" || engine === "pki",
   create: async (settings, context) => (await import("./create.ts")).createVault(settings, context),
 };

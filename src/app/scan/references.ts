@@ -1,0 +1,60 @@
+import type { Config } from "../../config/config.ts";
+import { AGENT_RUNS, isWithin } from "../../config/control-keys.ts";
+import { formatKey } from "../../config/keys.ts";
+import { referencesUnder } from "../../config/merge/locks.ts";
+import { type Filter, forEachLeaf, type KeyPath, nodeAt, type Piece } from "../../config/nodes.ts";
+import { isSecretPiece } from "../../config/resolve/pieces.ts";
+import { fixedArgument } from "../../config/resolve/template.ts";
+import type { ObsError } from "../../platform/errors.ts";
+
+/** The secrets that a config refers to, in any key, profile or agent. */
+export interface References {
+  /** Each `${secret:}`, with the chains of filters that it goes through. */
+  readonly values: Map<string, (readonly Filter[])[]>;
+  /** From `env_from`'s `secret`. */
+  readonly objects: Set<string>;
+  /** From `env_from`'s `secrets`. */
+  readonly patterns: Set<string>;
+  /** Why some cannot be told. */
+  readonly errors: ObsError[];
+}
+
+const RUNS = [["run"], ["profiles", "*"], ...AGENT_RUNS];
+
+export function secretReferences({ tree, merge, local }: Config): References {
+  const found: References = { values: new Map(), objects: new Set(), patterns: new Set(), errors: [] };
+  const add = (reference: string, filters: readonly Filter[]): void => {
+    const chains = found.values.get(reference) ?? [];
+    if (filters.length > 0) chains.push(filters);
+    found.values.set(reference, chains);
+  };
+  const addPieces = (pieces: readonly Piece[]): void => {
+    for (const { reference, filters, finalFilters = [], fallback } of pieces.filter(isSecretPiece)) {
+      add(reference, [...filters, ...finalFilters]);
+      if (Array.isArray(fallback)) addPieces(fallback);
+    }
+  };
+  forEachLeaf(tree, (leaf, path) => {
+    if (leaf.kind !== "scalar") return;
+    const set = isEnvFromEntry(path) && { secret: found.objects, secrets: found.patterns }[String(path.at(-1))];
+    if (leaf.pending) addPieces(leaf.pending);
+    else if (leaf.problem) {
+      // An unset variable elsewhere in the value does not hide which secret it reads.
+      const written = referencesUnder(nodeAt(merge.tree, path), local.scope);
+      const names = written.filter(({ resolver }) => resolver === "secret").map(fixedArgument);
+      for (const name of names) if (name !== undefined) add(name, []);
+      if (set || names.includes(undefined)) found.errors.push(leaf.problem.at(leaf.origin, formatKey(path)));
+    } else if (set && leaf.value !== null && !leaf.sensitive) set.add(leaf.text);
+  });
+  return found;
+}
+
+function isEnvFromEntry(path: KeyPath): boolean {
+  const runs = RUNS.filter((zone) => zone.length === path.length - 3);
+  return path.at(-3) === "env_from" && isWithin(path, runs);
+}
+
+/** A reference without its query and its field. */
+export function pathOf(reference: string): string {
+  return reference.replace(/[?#].*/s, "");
+}
