@@ -25,10 +25,7 @@ export function requireText(name: string, value: string, format: string): void {
   if (/\p{Surrogate}/u.test(value)) refuseValue(name, format, "it is not UTF-8 text");
 }
 
-/** For a format that can only assign. Leaving the line out would keep a variable that the config removes. */
-export function requireSet(name: string, value: string | null, format: string): asserts value is string {
-  if (value !== null) return;
-  throw new ObsError("env_value_invalid", `${format} cannot unset ${name}, which is null in the config`, {
-    hint: `Give it a value, as with --set run.env.${name}=, or start the command with obs run.`,
-  });
+/** For the files that no shell reads. */
+export function requirePlainName(name: string, format: string): void {
+  if (!/^[\w.-]+$/.test(name)) refuseName(name, format, "a name is ASCII letters, digits, _, . and -");
 }

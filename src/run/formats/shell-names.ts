@@ -27,8 +27,8 @@ const SH_NUMERIC = `
 `;
 
 const FISH_OWN = `
-  _ FISH_VERSION PWD SHLVL argv fish_kill_signal fish_killring fish_pid history hostname pipestatus status
-  status_generation umask version
+  _ FISH_VERSION PWD SHLVL argv fish_kill_signal fish_killring fish_pid fish_terminal_color_theme history hostname
+  pipestatus status status_generation umask version
 `;
 
 function lists(names: string, name: string): boolean {

@@ -1,0 +1,26 @@
+import { ObsError } from "../../platform/errors.ts";
+import type { Handover } from "../../platform/handover.ts";
+import { print } from "../../platform/stdio.ts";
+import { FORMATS, type Format, render } from "../../run/formats/render.ts";
+import type { Invocation } from "../command.ts";
+
+/** Checks the flags before any secret is fetched. What it gives writes a handover out, wherever that came from. */
+export async function exporter(invocation: Invocation): Promise<(handover: Handover) => void> {
+  const { variables, log } = invocation;
+  const format = formatOf(invocation);
+  if (format !== "github") return (handover) => void print(render(handover, format, variables));
+  const { exportToJob, githubFile } = await import("../../run/formats/github-file.ts");
+  const { maskCommands } = await import("../../run/formats/github-masks.ts");
+  const path = githubFile(variables);
+  return (handover) => exportToJob(path, maskCommands(handover), render(handover, format, variables), log);
+}
+
+function formatOf({ has, value }: Invocation): Format {
+  const name = value("format") ?? (has("json") ? "json" : "sh");
+  const format = FORMATS.find((each) => each === name);
+  if (format) return format;
+  throw new ObsError("usage", `there is no format ${JSON.stringify(name)}`, {
+    place: { source: "--format" },
+    hint: `Choose from ${FORMATS.join(", ")}. sh serves bash, dash and zsh.`,
+  });
+}

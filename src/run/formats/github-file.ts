@@ -1,0 +1,67 @@
+import { closeSync, fstatSync, ftruncateSync, openSync, readSync, type Stats } from "node:fs";
+import type { Variables } from "../../platform/environment.ts";
+import { ObsError, systemReason } from "../../platform/errors.ts";
+import { statIfPresent } from "../../platform/files.ts";
+import type { Logger } from "../../platform/log.ts";
+import { isTerminal, print, STDOUT, writeAll } from "../../platform/stdio.ts";
+
+const RUNNER_FILES = ["GITHUB_ENV", "GITHUB_OUTPUT", "GITHUB_PATH", "GITHUB_STATE", "GITHUB_STEP_SUMMARY"];
+const NO_REDIRECT = "Remove the redirection: obs appends to $GITHUB_ENV itself, and the runner must see the masks.";
+
+/** The path of the runner's file. Throws unless this is a step whose masks can reach the runner. */
+export function githubFile(variables: Variables): string {
+  const path = variables.GITHUB_ENV;
+  if (!path) {
+    throw new ObsError("usage", "--format github needs GITHUB_ENV, which is not set", {
+      hint: "Run it in a step of a GitHub Actions job, or choose another format.",
+    });
+  }
+  const stdout = fstatSync(STDOUT);
+  const isStdout = (file: Stats | undefined): boolean => file?.ino === stdout.ino && file.dev === stdout.dev;
+  const target = RUNNER_FILES.find((name) => variables[name] && isStdout(statIfPresent(variables[name])));
+  if (target) throw new ObsError("usage", `stdout is redirected to $${target}`, { hint: NO_REDIRECT });
+  return path;
+}
+
+/** Prints the masks, and only then appends the entries: all of them or none. */
+export function exportToJob(path: string, masks: string, entries: string, log: Logger): void {
+  const file = writing(path, () => openSync(path, "a+", 0o600));
+  try {
+    if (masks && isRedirected()) log.warn(`the masks go to a file, so the job's log is not masked. ${NO_REDIRECT}`);
+    if (!print(masks)) {
+      throw new ObsError("file_unwritable", "nothing reads the masks, so nothing was exported", { hint: NO_REDIRECT });
+    }
+    writing(path, () => append(file, entries));
+  } finally {
+    closeSync(file);
+  }
+}
+
+function isRedirected(): boolean {
+  const stdout = fstatSync(STDOUT);
+  return stdout.isFile() || (stdout.isCharacterDevice() && !isTerminal(STDOUT));
+}
+
+function append(file: number, entries: string): void {
+  const { size } = fstatSync(file);
+  const last = Buffer.from("\n");
+  if (size > 0) readSync(file, last, 0, 1, size - 1);
+  try {
+    // After an unfinished line, the lines of our first value would be read as variables.
+    writeAll(file, last.toString() === "\n" ? entries : `\n${entries}`);
+  } catch (error) {
+    if (fstatSync(file).size > size) ftruncateSync(file, size);
+    throw error;
+  }
+}
+
+function writing<T>(path: string, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw new ObsError("file_unwritable", `cannot append to ${path}: ${systemReason(error)}`, {
+      place: { source: "GITHUB_ENV" },
+      hint: "Nothing was exported. In a container, mount the runner's file at this path.",
+    });
+  }
+}
