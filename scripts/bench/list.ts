@@ -8,6 +8,7 @@ import { localSecrets } from "./benchmarks/local-secrets.ts";
 import { redaction } from "./benchmarks/redaction.ts";
 import { redactionMemory } from "./benchmarks/redaction-memory.ts";
 import { reloadFootprint, reloadLatency } from "./benchmarks/reload.ts";
+import { shellBenchmarks } from "./benchmarks/shell.ts";
 import { manyVaultSecrets, vaultSecrets } from "./benchmarks/vault-secrets.ts";
 
 export const BENCHMARKS: readonly Benchmark[] = [
@@ -25,4 +26,5 @@ export const BENCHMARKS: readonly Benchmark[] = [
   commandGates,
   handlerTimeout,
   hostEvents,
+  ...shellBenchmarks,
 ];

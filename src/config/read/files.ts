@@ -5,6 +5,7 @@ import { readIfPresent, statIfPresent } from "../../platform/files.ts";
 import { LIMITS } from "../../platform/limits.ts";
 import type { Layer } from "../nodes.ts";
 import { findRepository } from "./project.ts";
+import { supervised } from "./supervision.ts";
 
 const FILE_LIMIT = { bytes: LIMITS.configFileBytes, label: "16 MiB" };
 
@@ -41,6 +42,10 @@ export class ConfigFiles {
         hint: "An offline check reads nothing outside it. If you trust this project, validate with --online.",
       });
     }
+    return supervised(path, layer, () => this.#content(path));
+  }
+
+  #content(path: string): Buffer | undefined {
     const stats = statIfPresent(path);
     if (stats && !stats.isFile()) {
       throw new ObsError("file_unreadable", `${this.nameOf(path)} is not a regular file`, { hint: "Name a file." });
@@ -57,7 +62,7 @@ export function realPathOf(path: string): string {
   }
 }
 
-function pathWithin(folder: string, path: string): string | undefined {
+export function pathWithin(folder: string, path: string): string | undefined {
   const inside = relative(folder, path);
   return inside === ".." || inside.startsWith(`..${sep}`) || isAbsolute(inside) ? undefined : inside;
 }

@@ -6,12 +6,17 @@ import { PROJECT_FOLDER } from "../../platform/folders.ts";
 
 export const EXTENSIONS: readonly string[] = [".yaml", ".yml", ".json", ".toml"];
 
+/** What makes a `.obsidian` folder a project's. */
+export function projectMarks(): string[] {
+  return ["env", ...EXTENSIONS.map((ending) => `config${ending}`)];
+}
+
 /** The nearest folder upward whose `.obsidian/` is ours: a notes app uses the same name. */
 export function findProject(start: string): string | undefined {
   return findUpward(start, (folder) => {
     const candidate = join(folder, PROJECT_FOLDER);
     if (!existsSync(candidate) || isPlanted(folder, candidate)) return false;
-    return namesIn(candidate).some((name) => name === "env" || EXTENSIONS.some((end) => name === `config${end}`));
+    return namesIn(candidate).some((name) => projectMarks().includes(name));
   });
 }
 

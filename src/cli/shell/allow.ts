@@ -1,0 +1,17 @@
+import { AGENT_VARIABLE } from "../../app/identity.ts";
+import { allowProject } from "../../app/shell/allow.ts";
+import { ObsError } from "../../platform/errors.ts";
+import type { Invocation } from "../command.ts";
+import { projectRoot, report } from "./permission.ts";
+
+export async function run(invocation: Invocation): Promise<number> {
+  const root = projectRoot(invocation);
+  const agent = invocation.value("agent") ?? invocation.variables[AGENT_VARIABLE];
+  if (agent) {
+    throw new ObsError("access_denied", `the agent ${agent} may not allow a project`, {
+      hint: "Allowing lets its code run in a person's shell, so that person has to do it.",
+    });
+  }
+  await allowProject(root, invocation);
+  return report(invocation, { root, allowed: true }, `allowed ${root}`);
+}

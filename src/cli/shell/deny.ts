@@ -1,0 +1,9 @@
+import { AllowList } from "../../app/shell/allow-list.ts";
+import type { Invocation } from "../command.ts";
+import { projectRoot, report } from "./permission.ts";
+
+export async function run(invocation: Invocation): Promise<number> {
+  const root = projectRoot(invocation);
+  const wasAllowed = await new AllowList(invocation.variables).remove(root);
+  return report(invocation, { root, allowed: false }, `${root} ${wasAllowed ? "is no longer" : "was not"} allowed`);
+}
