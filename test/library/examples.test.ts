@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { project, REPOSITORY } from "../support/project.ts";
 
@@ -7,8 +7,8 @@ const page = readFileSync(join(REPOSITORY, "docs", "library.md"), "utf8");
 const examples = [...page.matchAll(/^## ([^\n]+)\n\n```yaml\n(.*?)```\n\n```ts\n(.*?)```\n\n```text\n(.*?)```/gms)];
 
 async function runProgram(config: string, program: string) {
-  const p = project(config, { "main.ts": program });
-  symlinkSync(REPOSITORY, p.path("obs"));
+  const source = JSON.stringify(join(REPOSITORY, "src", "index.ts"));
+  const p = project(config, { "main.ts": program, "node_modules/obs/index.ts": `export * from ${source};` });
   const { child, done } = p.start([process.execPath, "main.ts"], { env: { BUN_RUNTIME_TRANSPILER_CACHE_PATH: "0" } });
   const stuck = setTimeout(() => child.kill(), 15_000);
   return { p, ...(await done.finally(() => clearTimeout(stuck))) };
@@ -27,7 +27,7 @@ for (const [, title, config, program, stdout] of examples) {
 test("importing reads no config and writes nothing, and these are the exports", async () => {
   const { p, ...result } = await runProgram(
     "broken: [",
-    'console.log(Object.keys(await import("./obs/src/index.ts")).sort().join());',
+    'console.log(Object.keys(await import("obs")).sort().join());',
   );
   expect(result).toMatchObject({
     status: 0,
@@ -41,7 +41,7 @@ test("a program that never closes ends by itself, with its warnings on stderr", 
   const { status, stdout, stderr } = await runProgram(
     "sources: [{ type: down, optional: true, timeout_ms: 600000 }]\n" +
       "secrets: { providers: { mine: { type: mine, timeout_ms: 600000 } }, routing: { fallback: mine } }",
-    `import { loadConfig } from "./obs/src/index.ts";
+    `import { loadConfig } from "obs";
     const down = { create: () => ({ load: () => Promise.reject(new Error()) }) };
     const mine = { create: () => ({ read: () => "value" }) };
     const config = await loadConfig({ sources: { down }, providers: { mine } });

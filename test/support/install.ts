@@ -2,6 +2,7 @@ import { execFile } from "node:child_process";
 import { cpSync, existsSync, mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { promisify } from "node:util";
+import manifest from "../../package.json";
 import { withLock } from "../../src/platform/lock.ts";
 import { REPOSITORY, temporaryFolder } from "./project.ts";
 
@@ -50,7 +51,13 @@ export async function packTarball() {
   const folder = await shared("tarball", (destination) => {
     const source = temporaryFolder();
     copySource(source);
-    symlinkSync(join(REPOSITORY, "node_modules"), join(source, "node_modules"));
+    // What packing needs: the compiler, the packages' types, and a real copy of what is bundled.
+    mkdirSync(join(source, "node_modules"));
+    for (const name of readdirSync(join(REPOSITORY, "node_modules"))) {
+      const [from, to] = [join(REPOSITORY, "node_modules", name), join(source, "node_modules", name)];
+      if (manifest.bundleDependencies.includes(name)) cpSync(from, to, { recursive: true });
+      else symlinkSync(from, to);
+    }
     return npm(source, "pack", "--pack-destination", destination);
   });
   return join(folder, readdirSync(folder)[0]!);

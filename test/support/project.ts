@@ -4,7 +4,8 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 
 export const REPOSITORY = join(import.meta.dirname, "..", "..");
-export const OBS = join(REPOSITORY, "dist", "obs");
+/** The built binary or, in the suite's second pass, a script that runs the source under Deno. */
+export const OBS = process.env.OBS_TEST_COMMAND ?? join(REPOSITORY, "dist", "obs");
 
 // Keeps cloud SDKs away from metadata addresses, and tools from phoning home.
 const OFFLINE = {
