@@ -78,7 +78,7 @@ test.concurrent("a host gets no secret, and obeys none of the project's runtime 
 
 test.concurrent("extensions get the payload, run by name at equal priority, and one without register is skipped", async () => {
   const extension = (word: string) => `export async function register(hooks) {
-    hooks.on("task:fail:after", ({ task, error }) => require("node:fs").appendFileSync("heard", "${word} " + task.id + " " + error?.message + ";"));
+    hooks.on("task:fail:after", ({ task, error }) => process.getBuiltinModule("node:fs").appendFileSync("heard", "${word} " + task.id + " " + error?.message + ";"));
   }`;
   const p = project("", {
     ".obsidian/extensions/b.ts": extension("b"),

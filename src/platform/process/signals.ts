@@ -5,6 +5,9 @@ import type { Outcome } from "./program.ts";
 export const SIG_DFL = 0;
 export const SIG_IGN = 1;
 const PR_SET_DUMPABLE = 4;
+/** Without libc, another signal may dump obs's core, pass for a crash of the runtime, or start its debugger. */
+const SAFE_TO_RAISE = new Set(["SIGHUP", "SIGINT", "SIGTERM", "SIGKILL"]);
+const DELIVERY_MS = 1000;
 
 /** The runtime ignores these for its own sake, and an ignored signal stays ignored across exec. */
 export const IGNORED_BY_RUNTIME = ["SIGPIPE", "SIGXFSZ"] as const;
@@ -51,9 +54,12 @@ function raise(name: NodeJS.Signals): void {
     // A core dump of obs would hold secrets, and overwrite the command's.
     library.prctl(PR_SET_DUMPABLE, 0);
     library.signal(signalNumber(name), SIG_DFL);
-  } else if (name !== "SIGKILL") {
+    process.kill(process.pid, name);
+  } else if (SAFE_TO_RAISE.has(name)) {
     // Removing the last listener restores the default action.
-    process.on(name, () => {}).removeAllListeners(name);
+    if (name !== "SIGKILL") process.on(name, () => {}).removeAllListeners(name);
+    process.kill(process.pid, name);
+    // Deno takes that action on another thread, which an exit would overtake.
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, DELIVERY_MS);
   }
-  process.kill(process.pid, name);
 }

@@ -86,7 +86,11 @@ function spawnPortably({ file, args, environment, cwd }: Program, streams: Strea
     child.on("exit", (status, signal) => resolve(signal ? { signal } : { status: status ?? 0 }));
   });
   return new Promise((resolve, reject) => {
-    child.on("error", reject);
+    child.on("error", (error) => {
+      // Deno gives some of the system's errors only as text.
+      const errno = /\(os error (\d+)\)$/.exec(error.message)?.[1];
+      reject(errno ? systemError(Number(errno)) : error);
+    });
     child.on("spawn", () => resolve({ pid: child.pid as number, ended, signal: (name) => void child.kill(name) }));
   });
 }
