@@ -8,6 +8,7 @@ import { localSecrets } from "./benchmarks/local-secrets.ts";
 import { redaction } from "./benchmarks/redaction.ts";
 import { redactionMemory } from "./benchmarks/redaction-memory.ts";
 import { reloadFootprint, reloadLatency } from "./benchmarks/reload.ts";
+import { scan } from "./benchmarks/scan.ts";
 import { shellBenchmarks } from "./benchmarks/shell.ts";
 import { manyVaultSecrets, vaultSecrets } from "./benchmarks/vault-secrets.ts";
 
@@ -27,4 +28,5 @@ export const BENCHMARKS: readonly Benchmark[] = [
   handlerTimeout,
   hostEvents,
   ...shellBenchmarks,
+  scan,
 ];

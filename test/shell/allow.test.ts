@@ -170,9 +170,21 @@ test("env_from is loaded and run.files is not, and a project may set HOME", asyn
   );
   await p.setSecrets({ "app/a": "from-the-store" });
   await p.ok("allow");
-  const { stdout, stderr } = await withHook(p, 'prompt; echo "$A $HOME"; cd /; prompt; echo "${A-unset} $HOME"');
+  const { stdout, stderr } = await withHook(p, 'prompt; echo "$A $HOME"; obs deny; prompt; echo "${A-unset} $HOME"');
   expect(stdout).toBe(`from-the-store /nowhere\nunset ${p.home}\n`);
   expect(stderr).toContain("F will not be set");
+});
+
+test("without a stat that works, the hook still sees each change and fetches once", async () => {
+  const p = project("run: { env: { A: '${secret:a}' } }");
+  await p.setSecrets({ a: "one" });
+  await p.ok("allow");
+  const reads = p.auditRecords().length;
+  const hook = (await p.ok("shell bash")).replace(/'[^']*\/stat'/, "false");
+  expect(hook).toContain("exec false");
+  const script = `${hook}\n_obs_hook; _obs_hook; echo $A; obs deny; _obs_hook; echo "\${A-unset}"`;
+  expect((await p.shell(script)).stdout).toBe("one\nunset\n");
+  expect(p.auditRecords()).toHaveLength(reads + 1);
 });
 
 test("allow refuses an agent and a folder with no project, and shell an unknown shell", async () => {

@@ -138,10 +138,22 @@ for (const name of ["bash", "zsh", "fish"] as const) {
         const asked = requests;
         expect((await shell.environment()).TOKEN).toBeUndefined();
         expect(requests).toBe(asked);
+        expect(shell.output().slice(shown)).toContain("unloaded:");
         expect(await shell.run("cd ..")).toContain("loaded development");
       } finally {
         await server.stop(true);
       }
+    });
+
+    test("takes an awkward folder name, and survives the folder's removal", async () => {
+      const folder = "it's $(touch pwned) \\ * é";
+      const p = project("", { [`odd/${folder}/.obsidian/config.yaml`]: "run: { env: { A: one } }" });
+      await using shell = await openShell(name, p);
+      expect(await shell.run(`cd ${p.root}/odd/*; obs allow`)).toContain("loaded development: +A");
+      await shell.run(`rm -r ${p.root}/odd`);
+      expect(await shell.run("true")).not.toContain("obs:");
+      await shell.run("cd");
+      expect((await shell.environment()).A).toBeUndefined();
     });
 
     test("tracing shows no secret", async () => {

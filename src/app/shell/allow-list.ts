@@ -6,6 +6,7 @@ import { ObsError } from "../../platform/errors.ts";
 import { readIfPresent, statIfPresent, unwritable, writeSafely } from "../../platform/files.ts";
 import { stateFolder } from "../../platform/folders.ts";
 import { isRecord, parseExactJson } from "../../platform/json.ts";
+import { decodeTextFile } from "../../platform/text.ts";
 import { ensureKey } from "../../run/shell/record.ts";
 
 const VERSION = 1;
@@ -45,7 +46,7 @@ export class AllowList {
     const file = this.fileOf(root);
     const bytes = readIfPresent(file);
     if (!bytes) return undefined;
-    const permit = parseExactJson(bytes.toString());
+    const permit = parseExactJson(decodeTextFile(bytes, file));
     if (isRecord(permit) && Number(permit.version) > VERSION) {
       throw new ObsError("format_too_new", `a newer obs wrote ${file}`, { hint: "Upgrade obs, or run `obs deny`." });
     }

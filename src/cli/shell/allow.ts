@@ -1,6 +1,7 @@
 import { AGENT_VARIABLE } from "../../app/identity.ts";
 import { allowProject } from "../../app/shell/allow.ts";
 import { ObsError } from "../../platform/errors.ts";
+import { beneathLoad } from "../../run/shell/changes.ts";
 import type { Invocation } from "../command.ts";
 import { projectRoot, report } from "./permission.ts";
 
@@ -12,6 +13,6 @@ export async function run(invocation: Invocation): Promise<number> {
       hint: "Allowing lets its code run in a person's shell, so that person has to do it.",
     });
   }
-  await allowProject(root, invocation);
+  await allowProject(root, { cwd: invocation.cwd, variables: beneathLoad(invocation.variables) });
   return report(invocation, { root, allowed: true }, `allowed ${root}`);
 }

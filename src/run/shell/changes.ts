@@ -1,7 +1,7 @@
 import { type Variables, variable } from "../../platform/environment.ts";
 import { SECRET_NAMES_VARIABLE } from "../../platform/handover.ts";
 import { environmentTooLarge } from "../environment.ts";
-import { digestOfValue, type Entry, RECORD_VARIABLE } from "./record.ts";
+import { digestOfValue, type Entry, openRecord, RECORD_VARIABLE } from "./record.ts";
 
 /** `null` unsets. */
 export type Changes = ReadonlyMap<string, string | null>;
@@ -22,6 +22,11 @@ export function undoing(current: Variables, entries: readonly Entry[]): Changes 
 export function withChanges(variables: Variables, changes: Changes): Record<string, string> {
   const all = [...new Map([...Object.entries(variables), ...changes])];
   return Object.fromEntries(all.filter((entry): entry is [string, string] => typeof entry[1] === "string"));
+}
+
+/** The user's own variables, whatever the hook has loaded over them. */
+export function beneathLoad(current: Variables): Variables {
+  return withChanges(current, undoing(current, openRecord(current)?.entries ?? []));
 }
 
 /** Puts `wanted` in the place of an earlier load. The user's own change stands until the project's value changes. */

@@ -1,9 +1,10 @@
 import { type Shell, words } from "./dialect.ts";
 import { RECORD_VARIABLE } from "./record.ts";
 
-// The code that goes in a shell. At each prompt it counts the project folders above the current one, stamps them and the
-// watched files, and calls obs only if that differs from what obs said to expect. It notes what it saw before the call,
-// so a failure is not tried again. `_obs_busy` outlasts a Ctrl-C, and the next call then gives up on the load.
+// The code that goes in a shell. At each prompt it counts the project folders above the current one, stamps them and
+// the watched files, and calls obs only if that differs from what obs said to expect. It notes what it saw, and where,
+// before the call, so an obs that cannot answer is not asked again from there. `_obs_busy` stays set after a Ctrl-C or
+// a script that the shell refuses, and the next call then gives up on the load.
 
 export interface HookCommands {
   /** Takes `load` or `skip` and the memo, and prints an update. */
@@ -24,7 +25,7 @@ function shCheck(shell: Shell, { update, stat, marks }: HookCommands): string {
   return `_obs_files=() _obs_seen=\${${RECORD_VARIABLE}:+inherited} _obs_memo= _obs_identity= _obs_busy=
 _obs_update() {
   local _obs_script
-  _obs_script=$(${words(shell, update)} "$1" "$_obs_memo" </dev/null) || return 1
+  _obs_script=$(${words(shell, update)} "$1" "$_obs_memo" </dev/null) || return $(($? > 128))
   # A trial, since a read-only variable would stop it halfway.
   if ! (eval "$_obs_script") 2>/dev/null; then
     printf '%s\\n' 'obs: nothing was loaded: one of the variables is read-only in this shell (see readonly -p)' >&2
@@ -46,17 +47,17 @@ _obs_check() {
   if (($#)); then
     _obs_now="\${#_obs_found[@]}:$(LC_ALL=C exec ${words(shell, stat)} "$@" 2>/dev/null)" || :
   fi
-  if [[ -z $_obs_busy && $_obs_now == "$_obs_seen" ]]; then
+  if [[ -z $_obs_busy && ( $_obs_seen == "$_obs_now" || $_obs_seen == "$_obs_now $PWD" ) ]]; then
     [[ -n $_obs_now && $_obs_identity != ${SH_IDENTITY} ]] || return 0
   fi
-  _obs_seen=$_obs_now
+  _obs_seen="$_obs_now $PWD"
   if [[ -z $_obs_busy ]]; then
     _obs_busy=1
     _obs_update load && _obs_busy=
   fi
   if [[ -n $_obs_busy ]]; then
     _obs_busy=
-    _obs_update skip 2>/dev/null || :
+    _obs_update skip || :
   fi
   _obs_identity=${SH_IDENTITY}
 }
@@ -97,7 +98,7 @@ set -g _obs_identity ''
 set -g _obs_busy ''
 function _obs_update
     ${words("fish", update)} $argv[1] "$_obs_memo" </dev/null | source
-    test $pipestatus[1] = 0
+    test $pipestatus[1] -le 128
 end
 function _obs_hook --on-event fish_prompt
     set -l fish_trace
@@ -115,17 +116,17 @@ function _obs_hook --on-event fish_prompt
         set -l _obs_lines (LC_ALL=C ${words("fish", stat)} $_obs_found $_obs_files 2>/dev/null | string collect)
         set _obs_now (count $_obs_found)":$_obs_lines"
     end
-    if test -z "$_obs_busy"; and test "$_obs_now" = "$_obs_seen"
+    if test -z "$_obs_busy"; and contains -- "$_obs_seen" "$_obs_now" "$_obs_now $PWD"
         test -n "$_obs_now"; and test "$_obs_identity" != "$OBSIDIAN_ENV/$OBSIDIAN_AGENT"; or return 0
     end
-    set _obs_seen "$_obs_now"
+    set _obs_seen "$_obs_now $PWD"
     if test -z "$_obs_busy"
         set _obs_busy 1
         _obs_update load; and set _obs_busy ''
     end
     if test -n "$_obs_busy"
         set _obs_busy ''
-        _obs_update skip 2>/dev/null
+        _obs_update skip
     end
     set _obs_identity "$OBSIDIAN_ENV/$OBSIDIAN_AGENT"
 end
