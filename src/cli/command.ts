@@ -14,6 +14,7 @@ export type ValueKind =
   | "secrets"
   | "bindings"
   | "recipients"
+  | "formats"
   | "events";
 
 /** What Tab offers: a kind of value, or these words. Without one, a placeholder such as FILE or KEY decides. */

@@ -41,6 +41,7 @@ test("values come from the project and environment that the line names", async (
     "obs -C project -e prod config get ": expect.arrayContaining(["db", "db.url"]),
     "obs -C project import .obsidian/": [".obsidian/config.yaml", ".obsidian/env/", ".obsidian/secrets/"],
     "obs hooks emit ": expect.arrayContaining(["deploy:started"]),
+    "obs env --format ": expect.arrayContaining(["sh", "github"]),
     "obs completions ": ["bash", "zsh", "fish"],
     "obs -C missing config get ": [],
     "obs nonsense ": [],

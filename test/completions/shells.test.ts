@@ -23,14 +23,17 @@ const ROWS: [string, string[]][] = [
   ["config get k\t", ["config", "get", "k$(>pwned)"]],
 ];
 
+const ZSH_SAVED = "obs completions zsh > ~/_obs; fpath=(~ $fpath); autoload -Uz compinit; compinit -u";
+
 const SHELLS = {
   bash: () => ["bash", "--noprofile", "--rcfile", "../home/bashrc", "-i"],
   zsh: () => [tool("zsh"), "-d", "-i"],
+  "zsh from fpath": () => [tool("zsh"), "-d", "-i"],
   fish: () => [tool("fish"), "--features", "no-query-term", "-i"],
 };
 
 for (const [shell, command] of Object.entries(SHELLS)) {
-  describeWith(shell === "bash" ? [] : [shell], shell, () => {
+  describeWith(shell === "bash" ? [] : [shell.split(" ")[0]!], shell, () => {
     test("Tab completes, and shell syntax in a name stays text", async () => {
       const app = project('server: { port: 1 }\nprofiles: { worker: {} }\n"k$(>pwned)": 1', {
         ".obsidian/env/prod.yaml": "",
@@ -41,7 +44,7 @@ for (const [shell, command] of Object.entries(SHELLS)) {
 case $1 in __complete|completions) exec ${OBS} "$@";; esac
 printf '%s\\0' "$@" > ~/partial; mv ~/partial ~/arguments-$(ls ~ | grep -c arguments)`,
         "../home/bashrc": 'eval "$(obs completions bash)"; PS1="ready> "',
-        "../home/.zshrc": 'eval "$(obs completions zsh)"; PS1="ready> "',
+        "../home/.zshrc": `${shell === "zsh" ? 'eval "$(obs completions zsh)"' : ZSH_SAVED}; PS1="ready> "`,
         "../home/.config/fish/config.fish": "obs completions fish | source; function fish_prompt; echo 'ready> '; end",
         // Without this folder, fish starts to make completions from every manual page.
         "../home/.cache/fish/generated_completions/none": "",

@@ -172,4 +172,19 @@ describeWith(["vault"], "with Vault", () => {
     expect(new Set(app.auditRecords().map(({ provider }) => provider))).toEqual(new Set(["vault"]));
     expect((await app.obs("secrets scan", { env: { ...env, VAULT_TOKEN: "wrong" } })).status).not.toBe(0);
   });
+
+  test("does not issue a provider's credential either", async () => {
+    const app = project(`
+      secrets:
+        providers:
+          db: { type: vault, engine: dynamic }
+          kv: { type: vault, auth: { type: token, token: "\${secret:db/creds/app#token}" } }
+        routing: { fallback: kv, rules: [{ pattern: "db/*", provider: db }] }
+      x: \${secret:one}`);
+    const { status, stderr } = await app.obs("secrets scan", {
+      env: { VAULT_ADDR: vault.address, VAULT_TOKEN: vault.token },
+    });
+    expect(status).toBe(1);
+    expect(stderr).toContain("would make db issue a new secret");
+  });
 });

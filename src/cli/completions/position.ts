@@ -20,6 +20,7 @@ const BY_PLACEHOLDER: Readonly<Record<string, Completes>> = {
   ENV: "environments",
   EVENT: "events",
   FILE: "files",
+  FORMAT: "formats",
   KEY: "keys",
   "KEY=VALUE": "settings",
   "NAME=PATH": "bindings",

@@ -11,6 +11,8 @@ export async function valuesFor(completes: Completes, typed: string, where: Surr
     case "files":
     case "folders":
       return entries(where.cwd, typed, completes === "folders");
+    case "formats":
+      return (await import("../../run/formats/render.ts")).FORMATS;
     case "events":
       return (await import("../../hooks/catalogue/names.ts")).EVENT_NAMES;
     case "settings":
