@@ -4,6 +4,7 @@ import type { Form } from "./forms.ts";
 
 /** Up to here the automaton alone is done sooner than the filter is built. */
 const BYTES_BEFORE_FILTER = 2048;
+const BYTES_AFTER_NEAR_MATCH = 16;
 
 /** What all searches for one set of forms share. */
 export class Tables {
@@ -66,6 +67,9 @@ export class Cursor {
           at = candidate;
           node = ROOT;
           if (at === to) break;
+        } else {
+          // In a run of near-matches, asking the filter at every byte would cost more than the automaton does.
+          candidate = at + BYTES_AFTER_NEAR_MATCH;
         }
       }
       node = automaton.next(node, bytes[at++] as number);

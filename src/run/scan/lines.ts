@@ -6,8 +6,9 @@ const LF = 10;
 /** A search that tells the line on which each match starts. Its memory does not grow with a line's length. */
 export class LineSearch {
   readonly #search: Search;
-  /** Where the lines start that a match can still start on. */
-  #starts = [0];
+  #memory = new Float64Array(64);
+  /** Where the lines start that a match can still start on. It is the front of `#memory`. */
+  #starts = this.#memory.subarray(0, 1);
   #firstLine = 1;
   #offset = 0;
 
@@ -19,12 +20,21 @@ export class LineSearch {
 
   push(chunk: Uint8Array): void {
     const passed = lastAtMost(this.#starts, this.#search.settled);
-    const starts = this.#starts.slice(passed);
+    let count = this.#starts.copyWithin(0, passed).length - passed;
     const bytes = Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
-    for (let at = bytes.indexOf(LF); at >= 0; at = bytes.indexOf(LF, at + 1)) starts.push(this.#offset + at + 1);
-    this.#starts = starts;
+    for (let at = bytes.indexOf(LF); at >= 0; at = bytes.indexOf(LF, at + 1)) {
+      if (count === this.#memory.length) this.#grow();
+      this.#memory[count++] = this.#offset + at + 1;
+    }
+    this.#starts = this.#memory.subarray(0, count);
     this.#firstLine += passed;
     this.#offset += chunk.length;
     this.#search.push(chunk);
+  }
+
+  #grow(): void {
+    const larger = new Float64Array(4 * this.#memory.length);
+    larger.set(this.#memory);
+    this.#memory = larger;
   }
 }
