@@ -1,0 +1,98 @@
+name: obs
+description: Log in to a secret store with the job's OIDC token, then run a command with its secrets or export them
+branding:
+  icon: lock
+  color: gray-dark
+
+inputs:
+  run:
+    description: A bash script to run with the variables. Later steps do not get them
+  export:
+    description: If true, mask the secrets and export the variables to later steps
+    default: "false"
+  secrets:
+    description: Variables to add, one NAME=PATH a line
+  environment:
+    description: The project's environment
+  profiles:
+    description: Profiles to merge over run, one a line
+  agent:
+    description: The agent to act as
+  working-directory:
+    description: Where to look for the project, and to run the script
+    default: .
+
+  provider:
+    description: The store to log in to with OIDC. One of vault, aws-secrets, aws-ssm, azure, gcp and infisical
+  provider-name:
+    description: The provider's name in the project's config, if that is not its type
+  address:
+    description: The address of Vault, the Azure key vault or Infisical, or the endpoint for AWS or GCP
+  role:
+    description: The Vault role, or the ARN of the AWS role
+  audience:
+    description: The audience of the OIDC token
+  region:
+    description: The AWS region
+  tenant-id:
+    description: The Azure tenant
+  client-id:
+    description: The Azure application or managed identity
+  project:
+    description: The GCP project, or the ID of the Infisical project
+  workload-identity-provider:
+    description: The full name of the GCP workload identity provider
+  service-account:
+    description: A GCP service account to impersonate
+  identity-id:
+    description: The Infisical machine identity
+  settings:
+    description: More of the provider's settings, one KEY=VALUE a line, such as auth.mount=github
+
+  install:
+    description: If false, use the obs that is on PATH
+    default: "true"
+  version:
+    description: The release to install. By default, the version of this action
+  sha256:
+    description: The executable's checksum. By default, the one in the release's SHA256SUMS
+  download-url:
+    description: A mirror that holds vVERSION/ASSET. By default, the releases of this action's repository
+
+# Inputs go through env, and never into the text of a script.
+runs:
+  using: composite
+  steps:
+    - name: Install obs
+      shell: bash
+      run: exec bash "$GITHUB_ACTION_PATH/action/install.sh"
+      env:
+        ACTION_REPOSITORY: ${{ github.action_repository }}
+        INPUT_INSTALL: ${{ inputs.install }}
+        INPUT_VERSION: ${{ inputs.version }}
+        INPUT_SHA256: ${{ inputs.sha256 }}
+        INPUT_DOWNLOAD_URL: ${{ inputs.download-url }}
+    - name: Hand over the variables
+      shell: bash
+      working-directory: ${{ inputs.working-directory }}
+      run: exec bash "$GITHUB_ACTION_PATH/action/hand-over.sh"
+      env:
+        INPUT_RUN: ${{ inputs.run }}
+        INPUT_EXPORT: ${{ inputs.export }}
+        INPUT_SECRETS: ${{ inputs.secrets }}
+        INPUT_ENVIRONMENT: ${{ inputs.environment }}
+        INPUT_PROFILES: ${{ inputs.profiles }}
+        INPUT_AGENT: ${{ inputs.agent }}
+        INPUT_PROVIDER: ${{ inputs.provider }}
+        INPUT_PROVIDER_NAME: ${{ inputs.provider-name }}
+        INPUT_ADDRESS: ${{ inputs.address }}
+        INPUT_ROLE: ${{ inputs.role }}
+        INPUT_AUDIENCE: ${{ inputs.audience }}
+        INPUT_REGION: ${{ inputs.region }}
+        INPUT_TENANT_ID: ${{ inputs.tenant-id }}
+        INPUT_CLIENT_ID: ${{ inputs.client-id }}
+        INPUT_PROJECT: ${{ inputs.project }}
+        INPUT_WORKLOAD_IDENTITY_PROVIDER: ${{ inputs.workload-identity-provider }}
+        INPUT_SERVICE_ACCOUNT: ${{ inputs.service-account }}
+        INPUT_IDENTITY_ID: ${{ inputs.identity-id }}
+        INPUT_SETTINGS: ${{ inputs.settings }}

@@ -1,0 +1,68 @@
+import { afterAll, expect, test } from "bun:test";
+import { createHash } from "node:crypto";
+import { readdirSync } from "node:fs";
+import { version } from "../../package.json";
+import { serve } from "../support/http.ts";
+import { type Inputs, Job } from "./runner.ts";
+
+const ASSETS = ["linux-x64-musl", "linux-x64", "linux-arm64", "linux-arm64-musl", "darwin-x64", "darwin-arm64"];
+const content = (asset: string) => `#!/bin/sh\necho ${asset}\n`;
+const sha256 = (asset: string) => createHash("sha256").update(content(asset)).digest("hex");
+
+// Each release but the package's has one fault.
+const github = await serve(({ path }) => {
+  const [, release, file] = /^\/example\/obs\/releases\/download\/v(.*)\/(?:obs-)?(.*)$/.exec(path) ?? [];
+  if (![version, "9.0.1", "9.0.2"].includes(release!)) return new Response(null, { status: 404 });
+  if (file !== "SHA256SUMS") return new Response(content(release === "9.0.1" ? "changed" : file!));
+  const listed = release === "9.0.2" ? ASSETS.slice(0, 1) : ASSETS;
+  return new Response(listed.map((asset) => `${sha256(asset)}  obs-${asset}\n`).join(""));
+});
+afterAll(() => github.stop());
+const newJob = (env = {}) => new Job({ GITHUB_SERVER_URL: github.address, ...env });
+
+test.each([
+  ["Linux", "X64", "linux-x64"],
+  ["Linux", "ARM64", "linux-arm64"],
+  ["Linux", "X64", "linux-x64-musl"],
+  ["macOS", "ARM64", "darwin-arm64"],
+])("on %s %s it installs the action's own version of %s", async (RUNNER_OS, RUNNER_ARCH, asset) => {
+  const job = newJob({ RUNNER_OS, RUNNER_ARCH });
+  job.workspace.write({ "bin/getconf": `#!/bin/sh\nexit ${asset.endsWith("musl") ? 1 : 0}\n` });
+  job.addPath(job.workspace.path("bin"));
+  expect(await job.uses({})).toBe(0);
+  expect((await job.run("obs")).stdout).toBe(`${asset}\n`);
+});
+
+test("a mirror and a pinned checksum need neither the repository nor SHA256SUMS", async () => {
+  const job = Object.assign(new Job(), { actionRepository: "" });
+  expect(await job.uses({})).toBe(1);
+  const mirror = `${github.address}/example/obs/releases/download/`;
+  const inputs = { "download-url": mirror, version: "v9.0.2", sha256: sha256("linux-x64").toUpperCase() };
+  expect(await job.uses(inputs)).toBe(0);
+  expect((await job.run("obs")).stdout).toBe("linux-x64\n");
+});
+
+test.each<[Inputs, string]>([
+  [{ version: "9.0.1" }, "Nothing was installed"],
+  [{ sha256: sha256("another") }, "Nothing was installed"],
+  [{ version: "9.0.2" }, "no checksum for obs-linux-x64"],
+  [{ version: "9.9.9" }, "Cannot download SHA256SUMS"],
+  [{ version: "latest" }, "must name one release"],
+  [{ version: "1.2.3/../x\n::warning::x" }, "must name one release"],
+  [{ sha256: "abc" }, "64 hexadecimal digits"],
+  [{ "download-url": "file:///nowhere" }, "must start with https://"],
+  [{ install: "false" }, "no obs on PATH"],
+  [{ install: "false", version: "1.2.3" }, "no effect"],
+  [{ install: "maybe" }, "true or false"],
+])("%j fails with %p, and leaves nothing", async (inputs, message) => {
+  const job = newJob();
+  expect(await job.uses(inputs)).toBe(1);
+  expect(job.log.text).toContain(message);
+  expect([job.log.commands, job.env.PATH, readdirSync(job.temp)]).toEqual([["error"], new Job().env.PATH, []]);
+});
+
+test("a Windows runner is told that there is no build", async () => {
+  const job = newJob({ RUNNER_OS: "Windows" });
+  expect(await job.uses({})).toBe(1);
+  expect(job.log.text).toContain("no build for Windows");
+});
