@@ -1,8 +1,8 @@
 // What obs does in its own way where it has no libc. The suite's second pass covers the commands under Deno.
 import { beforeAll, expect, test } from "bun:test";
 import { writeDenoCommand } from "../scripts/deno-pass.ts";
-import { project, temporaryFolder, until } from "./support/project.ts";
-import { describeWith } from "./support/tools.ts";
+import { project, REPOSITORY, temporaryFolder, until } from "./support/project.ts";
+import { describeWith, tool } from "./support/tools.ts";
 
 describeWith(["deno"], "a command under Deno", () => {
   let obs: string;
@@ -20,6 +20,12 @@ describeWith(["deno"], "a command under Deno", () => {
   test("that crashes gives 128 + N, and obs does not crash", async () => {
     const result = await project().start([obs, "run", "--", "sh", "-c", "kill -SEGV $$"]).done;
     expect(result).toMatchObject({ status: 139, stderr: "" });
+  });
+
+  test("that Deno may not start is refused with the flag to add", async () => {
+    const deno = [tool("deno"), "run", "--no-lock", "-A", "--deny-run", `${REPOSITORY}/src/main.ts`];
+    const { status, stderr } = await project().start([...deno, "run", "--", "true"]).done;
+    expect([status, stderr]).toEqual([125, expect.stringContaining("Run Deno with --allow-run.")]);
   });
 
   test("runs through sh if it has no #! line", async () => {

@@ -83,7 +83,9 @@ describe("audit records", () => {
 
   test("when the log runs out of room, the read is refused and no half record stays", async () => {
     const app = project(FROM_ENV);
-    const script = "ulimit -f 1; for i in 1 2 3 4 5; do obs secrets get token || exit; done";
+    // Unlike Bun, Deno does not ignore the limit's signal by itself.
+    const trap = process.env.OBS_TEST_COMMAND ? "trap '' XFSZ; " : "";
+    const script = `${trap}ulimit -f 1; for i in 1 2 3 4 5; do obs secrets get token || exit; done`;
     const { status, stdout, stderr } = await app.shell(script, { env });
     expect([status, stderr]).toEqual([1, refused.stderr]);
     expect(stdout).toBe("hunter2".repeat(app.auditRecords().length));
