@@ -15,6 +15,7 @@ export const PROGRAMS: Readonly<Record<string, Program>> = {
   actionlint: { for: "tests", conda: ["actionlint"] },
   age: { for: "tests", conda: ["age"], apt: ["age"] },
   "age-keygen": { for: "tests", conda: ["age"], apt: ["age"] },
+  chromium: { for: "tests", apt: ["chromium"] },
   consul: { for: "tests", conda: ["consul"] },
   dash: { for: "tests", apt: ["dash"] },
   fish: { for: "tests", conda: ["fish"], apt: ["fish"] },

@@ -7,12 +7,14 @@ import { DOCTOR_COMMANDS } from "./doctor/specs.ts";
 import { ENCRYPT_COMMANDS } from "./encrypt/specs.ts";
 import { ENV_COMMANDS } from "./env/specs.ts";
 import { HOOKS_COMMANDS } from "./hooks/specs.ts";
+import { INBOX_COMMANDS } from "./inbox/specs.ts";
 import { PULL_COMMANDS } from "./pull/specs.ts";
 import { RECIPIENTS_COMMANDS } from "./recipients/specs.ts";
 import { ROTATION_COMMANDS } from "./rotation/specs.ts";
 import { RUN_COMMANDS } from "./run/specs.ts";
 import { SCAN_COMMANDS } from "./scan/specs.ts";
 import { SECRETS_COMMANDS } from "./secrets/specs.ts";
+import { SERVE_COMMANDS } from "./serve/specs.ts";
 import { SHELL_COMMANDS } from "./shell/specs.ts";
 import { TYPES_COMMANDS } from "./types/specs.ts";
 
@@ -49,6 +51,8 @@ export const COMMANDS: readonly CommandSpec[] = [
   ...HOOKS_COMMANDS,
   ...TYPES_COMMANDS,
   ...AUDIT_COMMANDS,
+  ...SERVE_COMMANDS,
+  ...INBOX_COMMANDS,
   ...DOCTOR_COMMANDS,
   ...SHELL_COMMANDS,
   ...COMPLETIONS_COMMANDS,

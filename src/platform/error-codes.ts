@@ -66,6 +66,12 @@ export type ErrorCode =
   | "env_name_invalid"
   | "env_value_invalid"
   | "not_allowed"
+  | "token_invalid"
+  | "token_not_found"
+  | "request_invalid"
+  | "listen_failed"
+  | "broker_unavailable"
+  | "inbox_unusable"
   | "command_not_found"
   | "command_not_executable";
 
