@@ -155,7 +155,10 @@ describe("the secret manager", () => {
     let writes = 0;
     const { manager } = setUp({ auditPath: project().root, provider: { write: async () => writes++ } });
     for (const call of ["readMany", "get", "fields", "exists", "list", "set"]) {
-      const result = (manager as any)[call](call === "readMany" ? ["x"] : "x", Buffer.from("1"));
+      const result = (manager as any)[call](
+        call === "readMany" ? ["x"] : "x",
+        ...(call === "set" ? [Buffer.from("1")] : []),
+      );
       await expect(result).rejects.toMatchObject({ code: "audit_unwritable" });
     }
     expect(writes).toBe(0);
