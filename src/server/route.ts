@@ -1,0 +1,82 @@
+import type { IncomingHttpHeaders, ServerResponse } from "node:http";
+import type * as v from "valibot";
+import { type ErrorDetails, ObsError } from "../platform/errors.ts";
+import type { Broker } from "./broker.ts";
+
+/** `agent` is set exactly when the role is "agent". On a public route, a caller with no credential is "public". */
+export interface Caller {
+  readonly role: "public" | "agent" | "admin";
+  readonly agent: string | undefined;
+  readonly tokenId: string;
+}
+
+export interface RouteRequest<Query = unknown, Body = unknown> {
+  readonly caller: Caller;
+  /** Percent-decoded. */
+  readonly params: Readonly<Record<string, string>>;
+  readonly query: Query;
+  readonly body: Body;
+  /** Aborted when the client leaves, its token ends, or the broker stops. */
+  readonly signal: AbortSignal;
+  readonly headers: IncomingHttpHeaders;
+  /** Whether it came over TLS. */
+  readonly secure: boolean;
+}
+
+export interface Route<Query = unknown, Body = unknown> {
+  readonly method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
+  /** `{id}` takes one segment, and a final `{path+}` all the rest. A literal segment outranks both. */
+  readonly path: string;
+  /** The least that a caller needs. An admin may also call an agent's route. */
+  readonly role: Caller["role"];
+  readonly summary: string;
+  /** An object schema. It is given text, or a list for a key whose schema is an array. Any other key is refused. */
+  readonly query?: v.GenericSchema<unknown, Query>;
+  readonly body?: v.GenericSchema<unknown, Body>;
+  readonly maxBodyBytes?: number;
+  /** Describes the JSON of a success. */
+  readonly reply?: v.GenericSchema;
+  /** The content type of a success that is not JSON. */
+  readonly produces?: string;
+  /** Of a success. The default is 200. */
+  readonly status?: number;
+  /** Gives a value to send as JSON, or a `RawReply`. A thrown `ObsError` becomes a status and `{errors}`. */
+  handle(request: RouteRequest<Query, Body>, broker: Broker): unknown;
+}
+
+/** Infers the types of `query` and `body`. */
+export function route<Query = undefined, Body = undefined>(definition: Route<Query, Body>): Route {
+  return definition;
+}
+
+type ReplyHeaders = Readonly<Record<string, string | readonly string[]>>;
+
+export class RawReply {
+  /** A function is called once the head is sent. It owns the response, which is ended when `signal` aborts. */
+  readonly content: string | Uint8Array | ((response: ServerResponse) => void);
+  /** In lower case, with `content-type`. */
+  readonly headers: ReplyHeaders;
+  readonly status: number | undefined;
+
+  constructor(content: RawReply["content"], headers: ReplyHeaders, status?: number) {
+    this.content = content;
+    this.headers = headers;
+    this.status = status;
+  }
+}
+
+/** For a status that the error's code does not imply, such as 404 for an item that is not there. */
+export class HttpError extends ObsError {
+  readonly status: number;
+  readonly headers: ReplyHeaders;
+
+  constructor(status: number, code: ObsError["code"], message: string, details: HttpDetails = {}) {
+    super(code, message, details);
+    this.status = status;
+    this.headers = details.headers ?? {};
+  }
+}
+
+interface HttpDetails extends ErrorDetails {
+  readonly headers?: ReplyHeaders;
+}

@@ -1,0 +1,86 @@
+import { createHash, randomBytes } from "node:crypto";
+import { join } from "node:path";
+import { statIfPresent, writeSafely } from "../../platform/files.ts";
+import { withLock } from "../../platform/lock.ts";
+import { readTokens, type StoredToken, tokensText } from "./file.ts";
+
+export type TokenInfo = Omit<StoredToken, "sha256">;
+
+/** The tokens of one project and environment. Other processes change them, so each look-up checks the file. */
+export class TokenStore {
+  readonly #path: string;
+  #stamp: string | undefined;
+  #byHash = new Map<string, TokenInfo>();
+
+  constructor(folder: string) {
+    this.#path = join(folder, "tokens.json");
+  }
+
+  /** Expired ones too, oldest first. */
+  list(): TokenInfo[] {
+    return [...this.#current().values()];
+  }
+
+  /** It may have expired. Only hashes are compared, so the time taken says nothing of a token. */
+  find(token: string): TokenInfo | undefined {
+    return this.#current().get(hashOf(token));
+  }
+
+  /** With no agent, an admin's. `record` comes first, so that no token exists without its audit record. */
+  async mint(
+    agent: string | undefined,
+    ttlMs: number | undefined,
+    record: (info: TokenInfo) => Promise<void>,
+  ): Promise<TokenInfo & { readonly token: string }> {
+    const id = randomBytes(6).toString("hex");
+    const token = `obs_${id}_${randomBytes(32).toString("hex")}`;
+    const now = Date.now();
+    const info: TokenInfo = {
+      id,
+      role: agent === undefined ? "admin" : "agent",
+      agent: agent ?? null,
+      created: new Date(now).toISOString(),
+      expires: ttlMs === undefined ? null : new Date(now + ttlMs).toISOString(),
+    };
+    await record(info);
+    await this.#update((tokens) => [...tokens, { ...info, sha256: hashOf(token) }]);
+    return { ...info, token };
+  }
+
+  /** Gives those that it removed. */
+  async remove(isChosen: (token: TokenInfo) => boolean): Promise<TokenInfo[]> {
+    if (!this.list().some(isChosen)) return [];
+    let removed: StoredToken[] = [];
+    await this.#update((tokens) => {
+      removed = tokens.filter(isChosen);
+      return tokens.filter((token) => !removed.includes(token));
+    });
+    return removed.map(({ sha256, ...info }) => info);
+  }
+
+  removeExpired(): Promise<TokenInfo[]> {
+    return this.remove(hasExpired);
+  }
+
+  #update(change: (tokens: StoredToken[]) => StoredToken[]): Promise<void> {
+    return withLock(`${this.#path}.lock`, () => writeSafely(this.#path, tokensText(change(readTokens(this.#path)))));
+  }
+
+  #current(): ReadonlyMap<string, TokenInfo> {
+    const stat = statIfPresent(this.#path);
+    const stamp = stat ? `${stat.ino} ${stat.size} ${stat.ctimeMs}` : "absent";
+    if (stamp !== this.#stamp) {
+      this.#byHash = new Map(readTokens(this.#path).map(({ sha256, ...info }) => [sha256, info]));
+      this.#stamp = stamp;
+    }
+    return this.#byHash;
+  }
+}
+
+export function hasExpired({ expires }: TokenInfo): boolean {
+  return expires !== null && !(Date.parse(expires) > Date.now());
+}
+
+function hashOf(token: string): string {
+  return createHash("sha256").update(token).digest("hex");
+}
