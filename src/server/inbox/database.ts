@@ -1,0 +1,111 @@
+import { closeSync, existsSync, openSync } from "node:fs";
+import { join } from "node:path";
+import { DatabaseSync, type SQLInputValue, type StatementSync } from "node:sqlite";
+import { ObsError, systemReason } from "../../platform/errors.ts";
+import { makeFolder } from "../../platform/files.ts";
+import { SCHEMA, SCHEMA_VERSION } from "./schema.ts";
+
+const BUSY_TIMEOUT_MS = 5000;
+const MOST_STATEMENTS = 64;
+
+export function databasePath(folder: string): string {
+  return join(folder, "inbox.sqlite");
+}
+
+/** The inbox and the governance log. A change is on disk when its call returns. Any failure is `inbox_unusable`. */
+export class InboxDatabase {
+  readonly #path: string;
+  readonly #database: DatabaseSync;
+  readonly #statements = new Map<string, StatementSync>();
+
+  constructor(folder: string) {
+    this.#path = databasePath(folder);
+    makeFolder(folder);
+    this.#database = this.#guarded(() => {
+      // SQLite gives its side files this mode too. Closing an existing file would drop this process's locks on it.
+      if (!existsSync(this.#path)) closeSync(openSync(this.#path, "a", 0o600));
+      return new DatabaseSync(this.#path);
+    });
+    try {
+      this.#guarded(() => this.#setUp());
+    } catch (error) {
+      this.#database.close();
+      throw error;
+    }
+  }
+
+  all<Row>(sql: string, ...values: SQLInputValue[]): Row[] {
+    return this.#guarded(() => this.#prepared(sql).all(...values) as Row[]);
+  }
+
+  one<Row>(sql: string, ...values: SQLInputValue[]): Row | undefined {
+    return this.all<Row>(sql, ...values)[0];
+  }
+
+  /** Gives the number of rows changed. */
+  change(sql: string, ...values: SQLInputValue[]): number {
+    // Some runtimes count the rows that triggers change, so SQLite itself is asked.
+    this.#guarded(() => this.#prepared(sql).run(...values));
+    return this.one<{ count: number }>("SELECT changes() AS count")?.count ?? 0;
+  }
+
+  /** All of `work`'s changes or none. It may not be nested. */
+  transaction<T>(work: () => T): T {
+    this.#guarded(() => this.#database.exec("BEGIN IMMEDIATE"));
+    try {
+      const result = work();
+      this.#guarded(() => this.#database.exec("COMMIT"));
+      return result;
+    } catch (error) {
+      try {
+        this.#database.exec("ROLLBACK");
+      } catch {
+        // After some failures, such as a full disk, SQLite has already rolled back.
+      }
+      throw error;
+    }
+  }
+
+  close(): void {
+    this.#database.close();
+  }
+
+  #setUp(): void {
+    this.#database.exec(`PRAGMA busy_timeout = ${BUSY_TIMEOUT_MS}`);
+    const version = (): number => this.one<{ user_version: number }>("PRAGMA user_version")?.user_version ?? 0;
+    if (version() > SCHEMA_VERSION) {
+      throw new ObsError("inbox_unusable", `the inbox has format ${version()}, and this obs reads ${SCHEMA_VERSION}`, {
+        place: { source: this.#path },
+        hint: "Upgrade obs.",
+      });
+    }
+    this.#database.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL");
+    if (version() === SCHEMA_VERSION) return;
+    this.transaction(() => {
+      if (version() === 0) this.#database.exec(SCHEMA);
+    });
+  }
+
+  #prepared(sql: string): StatementSync {
+    const known = this.#statements.get(sql);
+    if (known) return known;
+    if (this.#statements.size >= MOST_STATEMENTS) this.#statements.clear();
+    const statement = this.#database.prepare(sql);
+    this.#statements.set(sql, statement);
+    return statement;
+  }
+
+  #guarded<T>(work: () => T): T {
+    try {
+      return work();
+    } catch (error) {
+      if (error instanceof ObsError) throw error;
+      // SQLite's messages never quote a bound value.
+      const reason = "syscall" in (error as Error) ? systemReason(error) : (error as Error).message;
+      throw new ObsError("inbox_unusable", `cannot use the inbox: ${reason}`, {
+        place: { source: this.#path },
+        hint: "Check its permissions and the disk's free space. If it is damaged, move it away to start an empty one.",
+      });
+    }
+  }
+}
