@@ -1,0 +1,101 @@
+import { randomBytes } from "node:crypto";
+import type { ServerResponse } from "node:http";
+import { toJson } from "../../platform/json.ts";
+import { printable } from "../../platform/text.ts";
+import { Audience, type Interest } from "./audience.ts";
+import { type Frame, History } from "./history.ts";
+
+/** It has a history of its own, so that a busy broker does not push the rarer events out. */
+const FREQUENT = "secret:accessed";
+const HISTORY_CHARACTERS = 384 * 1024;
+const MOST_DATA_CHARACTERS = 64 * 1024;
+const MOST_NAME_CHARACTERS = 256;
+const BATCH_MS = 50;
+const BATCH_CHARACTERS = 128 * 1024;
+const RETRY_MS = 2000;
+
+/** Numbers the events, keeps the latest, and writes them to the readers in batches. */
+export class Hub {
+  /** Tells this run's IDs from an earlier one's. */
+  readonly #run = randomBytes(4).toString("hex");
+  readonly #audiences = new Map<string, Audience>();
+  readonly #frequent = new History(HISTORY_CHARACTERS);
+  readonly #others = new History(HISTORY_CHARACTERS);
+  #sequence = 0;
+  #batch: Frame[] = [];
+  #batchCharacters = 0;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+
+  publish(name: string, data: unknown, owner?: string): void {
+    const sequence = ++this.#sequence;
+    // Neither an escaped name nor JSON holds a line break, so no event can start another.
+    const shown = printable(name.slice(0, MOST_NAME_CHARACTERS));
+    const frame = {
+      sequence,
+      name: shown,
+      owner,
+      text: `id: ${this.#id()}\nevent: ${shown}\ndata: ${dataOf(data)}\n\n`,
+    };
+    (name === FREQUENT ? this.#frequent : this.#others).add(frame);
+    if (this.#audiences.size === 0) return;
+    this.#batch.push(frame);
+    this.#batchCharacters += frame.text.length;
+    if (this.#batchCharacters >= BATCH_CHARACTERS) this.flush();
+    else this.#timer ??= setTimeout(() => this.flush(), BATCH_MS);
+  }
+
+  /** Gives the function that removes the reader. */
+  join(reader: ServerResponse, interest: Interest, lastId: string | undefined): () => void {
+    this.flush();
+    const key = JSON.stringify(interest);
+    const audience = this.#audiences.get(key) ?? new Audience(interest);
+    this.#audiences.set(key, audience);
+    const replay = lastId ? this.#since(lastId, audience) : "";
+    // The ID gives a place to resume from even to a reader that sees no event.
+    reader.write(`retry: ${RETRY_MS}\n${replay}: connected\nid: ${this.#id()}\n\n`);
+    audience.readers.add(reader);
+    return () => {
+      if (audience.readers.delete(reader) && audience.readers.size === 0) this.#audiences.delete(key);
+    };
+  }
+
+  readersOf(agent: string | undefined): number {
+    const own = [...this.#audiences.values()].filter(({ interest }) => interest.agent === agent);
+    return own.reduce((count, { readers }) => count + readers.size, 0);
+  }
+
+  heartbeat(): void {
+    this.flush();
+    for (const audience of this.#audiences.values()) audience.send(`: heartbeat\nid: ${this.#id()}\n\n`);
+  }
+
+  flush(): void {
+    clearTimeout(this.#timer);
+    const batch = this.#batch;
+    [this.#batch, this.#batchCharacters, this.#timer] = [[], 0, undefined];
+    if (batch.length > 0) for (const audience of this.#audiences.values()) audience.send(audience.textOf(batch));
+  }
+
+  #id(): string {
+    return `${this.#run}-${this.#sequence}`;
+  }
+
+  #since(lastId: string, audience: Audience): string {
+    const [, run, number] = /^(\w+)-(\d{1,15})$/.exec(lastId) ?? [];
+    const isKnown = run === this.#run && Number(number) <= this.#sequence;
+    const sequence = isKnown ? Number(number) : 0;
+    const histories = audience.wants(FREQUENT) ? [this.#others, this.#frequent] : [this.#others];
+    const frames = histories.flatMap((history) => history.after(sequence)).sort((a, b) => a.sequence - b.sequence);
+    const reason = isKnown ? histories.some((history) => history.hasDroppedAfter(sequence)) && "overflow" : "restart";
+    return `${reason ? `event: stream:missed\ndata: ${toJson({ reason })}\n\n` : ""}${audience.textOf(frames)}`;
+  }
+}
+
+function dataOf(data: unknown): string {
+  try {
+    const text = toJson(data) ?? "null";
+    return text.length <= MOST_DATA_CHARACTERS ? text : '{"omitted":"too large"}';
+  } catch {
+    return '{"omitted":"not JSON"}';
+  }
+}
