@@ -65,9 +65,9 @@ export class Services {
     options.log.debug(`project ${this.root ?? "none"}, environment ${this.environment}`);
   }
 
-  /** The local layers as they are now, for the identity that the first reading settled. */
-  async readLocal(): Promise<LocalConfig> {
-    return this.#load((await this.firstControl()).local.scope.agent ?? false);
+  /** The local layers as they are now, by default for the identity that the first reading settled. */
+  async readLocal(agent?: string | false): Promise<LocalConfig> {
+    return this.#load(agent ?? (await this.firstControl()).local.scope.agent ?? false);
   }
 
   #load(agent: string | false | undefined): Promise<LocalConfig> {

@@ -14,6 +14,7 @@ import { once } from "../platform/once.ts";
 import type { AuditLog } from "../secrets/audit/log.ts";
 import type { SecretManager } from "../secrets/manager.ts";
 import type { Control } from "./control.ts";
+import type { Agent } from "./identity.ts";
 import { allCredentialVariables, credentialVariables } from "./providers.ts";
 import { Services, type SessionOptions } from "./services.ts";
 
@@ -24,6 +25,11 @@ export interface Inspection {
   readonly errors: readonly ObsError[];
   readonly warnings: readonly ObsError[];
   readonly unchecked: readonly Unchecked[];
+}
+
+interface Loaded {
+  readonly config: Config;
+  readonly merged?: Merged | undefined;
 }
 
 export async function openSession(options: SessionOptions): Promise<Session> {
@@ -64,14 +70,20 @@ export class Session {
     return this.services.secrets();
   }
 
+  /** Undefined for the OS user. */
+  identity(): Promise<Agent | undefined> {
+    return this.services.identity();
+  }
+
   readonly #local = once(async (): Promise<LocalConfig> => {
     const local = this.#isReload ? await this.services.readLocal() : (await this.services.firstControl()).local;
     this.#consulted = local.scope.surroundings.files.consulted;
     return local;
   });
 
-  readonly #load = once(async (): Promise<{ readonly config: Config; readonly merged?: Merged | undefined }> => {
-    const local = await this.#local();
+  readonly #load = once(async (): Promise<Loaded> => this.#complete(await this.#local()));
+
+  async #complete(local: LocalConfig): Promise<Loaded> {
     const first = (await this.services.firstControl()).local;
     // A source may hold a secret in its headers, so none is asked for until the local layers are sound.
     const merged = local.errors.length === 0 ? await (await this.services.sources())?.merge(local) : undefined;
@@ -79,7 +91,17 @@ export class Session {
     const merge = merged?.merge ?? local.merge;
     const resolver = new Resolver(withControlKeysOf(first, merge.tree), local.scope, local.shape);
     return { config: new Config({ ...local, whole: merged?.whole ?? local.whole }, merge, resolver), merged };
-  });
+  }
+
+  /** The valid config as another identity would load it. It is read again only if it asks who the agent is. */
+  async configAs(agent: string | undefined): Promise<Config> {
+    const usual = await this.config();
+    const { scope } = usual.local;
+    if (!scope.agentWasAskedFor || scope.agent === agent) return usual;
+    const { config } = await this.#complete(await this.services.readLocal(agent ?? false));
+    throwAll(config.errors());
+    return config;
+  }
 
   /** The whole config, valid. Throws all of its errors together. `schema: false` leaves JSON Schema out. */
   async config(checks?: { readonly schema: boolean }): Promise<Config> {
@@ -119,7 +141,7 @@ export class Session {
 
   /** The inherited variables that hold obs's own credentials. */
   async withheld(): Promise<string[]> {
-    const [control, agent] = [await this.control(), await this.services.identity()];
+    const [control, agent] = [await this.control(), await this.identity()];
     const names = agent ? allCredentialVariables(control, this.services.providerTypes) : credentialVariables(control);
     return ["OBSIDIAN_AGE_KEY", ...names];
   }

@@ -38,7 +38,8 @@ async function execute(line: CommandLine, variables: Variables, log: Logger): Pr
   if (spec.wraps) (await import("../platform/process/descriptors.ts")).noteInheritedDescriptors();
   const invocation = createInvocation(line, variables, log);
   try {
-    return await (await spec.load()).run(invocation);
+    const brokered = variables.OBSIDIAN_BROKER && (await import("./client/commands.ts")).throughBroker(spec);
+    return await (brokered ? brokered(invocation) : (await spec.load()).run(invocation));
   } finally {
     await invocation.closeSession();
   }

@@ -5,8 +5,8 @@ import { type Handover, SECRET_NAMES_VARIABLE } from "../platform/handover.ts";
 
 /** What a clean environment inherits, with the `LC_*` variables. */
 const BASICS = "PATH HOME USER LOGNAME SHELL PWD TMPDIR TZ LANG LANGUAGE TERM COLORTERM NO_COLOR".split(" ");
-/** It inherits these too, so that an obs started by the command has the same config, audit log and counters. */
-const OWN_PLACES = ["OBSIDIAN_ENV", "OBSIDIAN_SYSTEM_DIR", "XDG_CONFIG_HOME", "XDG_STATE_HOME"];
+/** It inherits these too, so that an obs started by the command has the same config, audit log, counters and broker. */
+const OWN_PLACES = ["OBSIDIAN_BROKER", "OBSIDIAN_ENV", "OBSIDIAN_SYSTEM_DIR", "XDG_CONFIG_HOME", "XDG_STATE_HOME"];
 
 /** Half of what Linux lets one variable hold. */
 const LONGEST_NAME_LIST = 64 * 1024;

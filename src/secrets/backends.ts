@@ -8,6 +8,7 @@ import { placements } from "./access/placement.ts";
 import type { Attempt } from "./attempt.ts";
 import { SecretCache } from "./cache/cache.ts";
 import type { Connection } from "./connection.ts";
+import type { IssuedSecrets } from "./issued.ts";
 import type { HeldLease } from "./lease.ts";
 import { type PoolOptions, ProviderPool } from "./pool.ts";
 import type { Locator, StoredSecret } from "./provider.ts";
@@ -25,6 +26,8 @@ export interface ReadOptions {
   readonly neededBy?: string | undefined;
   /** Ask the route's own provider: no cache and no failover. */
   readonly fresh?: boolean | undefined;
+  /** Keeps the secrets that reads make, in place of the cache that all callers share. */
+  readonly issued?: IssuedSecrets | undefined;
 }
 
 /** Told what callers were given, by the route's provider and the path that it is asked for. */
@@ -61,7 +64,7 @@ export class Backends {
     this.#log = options.log;
   }
 
-  async read(reference: Reference, attempt: Attempt, { neededBy, fresh }: ReadOptions): Promise<StoredSecret> {
+  async read(reference: Reference, attempt: Attempt, { neededBy, fresh, issued }: ReadOptions): Promise<StoredSecret> {
     const { path, query } = reference;
     const route = this.router.route(path);
     const locator = { path: routedPath(route, path), query };
@@ -72,8 +75,10 @@ export class Backends {
           hint: "This command issues none. Give what needs it a stored credential.",
         });
       }
+      const name = JSON.stringify([provider, locator.path, ...[...query].sort()]);
+      if (issued && this.issues(provider)) return issued.read(name, { path, provider }, () => connection.read(locator));
       const fetched = await this.#cache.read({
-        name: JSON.stringify([provider, locator.path, ...[...query].sort()]),
+        name,
         revision: connection.revision(),
         fetch: async () => this.#hold(path, provider, await connection.read(locator)),
         expired: () => this.#emit?.("secret:expired", { key: path, provider, expiredAt: new Date().toISOString() }),
@@ -81,7 +86,7 @@ export class Backends {
       attempt.cached = fetched.cached;
       return fetched.secret;
     });
-    if (neededBy === undefined) this.observer?.read(route.provider, locator, secret);
+    if (neededBy === undefined && !issued) this.observer?.read(route.provider, locator, secret);
     return secret;
   }
 

@@ -10,6 +10,7 @@ import { type BackendOptions, Backends, type Observer, type ReadOptions } from "
 import type { Connection } from "./connection.ts";
 import type { Coordinator } from "./coordination/coordinator.ts";
 import { selectValue } from "./fields.ts";
+import type { IssuedSecrets } from "./issued.ts";
 import type { HeldLease } from "./lease.ts";
 import type { StoredSecret } from "./provider.ts";
 import { parseReference, type Reference, writableReference } from "./reference.ts";
@@ -53,6 +54,11 @@ export class SecretManager {
   /** The same providers and cache, under other rules. */
   as(identity: Identity | undefined): SecretManager {
     return this.#for(this.#callerOf(identity));
+  }
+
+  /** The same identity. A secret that its reads make goes to `issued`, and to no other caller. */
+  issuingTo(issued: IssuedSecrets): SecretManager {
+    return this.#for({ ...this.#caller, issued });
   }
 
   /** For obs's own credentials, which no agent's rules cover. They are recorded under `obs:PURPOSE`. */

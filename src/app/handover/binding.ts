@@ -36,6 +36,8 @@ export interface RunConfig {
   readonly profiles: readonly string[];
   /** The key of an agent's own `run`, if that replaced the top-level one. */
   readonly ownKey?: KeyPath | undefined;
+  /** For entries of `env_from` that may read more than `tree` holds. */
+  readonly wider?: { readonly entries: readonly ConfigNode[]; readonly tree: MapNode } | undefined;
 }
 
 export function runConfig(config: Config, profiles: readonly string[], agent?: Agent): RunConfig {

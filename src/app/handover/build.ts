@@ -4,7 +4,7 @@ import { ObsError, throwAll } from "../../platform/errors.ts";
 import type { Handover, Mask } from "../../platform/handover.ts";
 import { AGENT_VARIABLE } from "../identity.ts";
 import type { Session } from "../session.ts";
-import { type Binding, runConfig } from "./binding.ts";
+import { type Binding, type RunConfig, runConfig } from "./binding.ts";
 import { fileContent, holdsSecret, masksAtHand, variableContent } from "./content.ts";
 import type { SecretIndex } from "./env-from.ts";
 import { type Plan, planHandover } from "./plan.ts";
@@ -22,9 +22,13 @@ export interface HandoverOptions {
 
 /** Validates the config and fetches what a command is to be given. Throws rather than leave anything out. */
 export async function buildHandover(session: Session, options: HandoverOptions = {}): Promise<Handover> {
-  const config = await session.config();
-  const agent = await session.services.identity();
-  const run = runConfig(config, options.profiles ?? [], agent);
+  const run = runConfig(await session.config(), options.profiles ?? [], await session.identity());
+  return handoverOf(run, session, options);
+}
+
+/** For a caller that has settled which `run` applies. */
+export async function handoverOf(run: RunConfig, session: Session, options: HandoverOptions): Promise<Handover> {
+  const agent = await session.identity();
   const plan = await planHandover(run, {
     inherited: session.variables,
     added: options.secrets,

@@ -89,8 +89,11 @@ async function fromEnvFrom(
 ): Promise<Binding[]> {
   const errors: ObsError[] = [];
   const chosen = new Map<string, Binding>();
+  const { wider } = config;
   for (const result of await Promise.allSettled(
-    entriesOf(config, "env_from").map((entry) => expandEntry(entry, context)),
+    entriesOf(config, "env_from").map((entry) =>
+      expandEntry(entry, wider?.entries.includes(entry.node) ? { ...context, tree: wider.tree } : context),
+    ),
   )) {
     if (result.status === "rejected") {
       if (!(result.reason instanceof ObsError)) throw result.reason;

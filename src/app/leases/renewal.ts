@@ -26,14 +26,7 @@ export class Renewal {
   async revoke(): Promise<void> {
     if (this.#stopped.signal.aborted) return;
     this.#stopped.abort();
-    const { path, lease } = this.#held;
-    if (!lease.revoke || lease.expiresAt <= Date.now()) return;
-    try {
-      await this.#log.waiting(`the revocation of ${path}`, lease.revoke());
-      this.#log.debug(`revoked the lease of ${path}`);
-    } catch (error) {
-      this.#warn(`cannot revoke the lease of ${path}, which lasts until ${endOf(this.#held)}`, error);
-    }
+    await revokeLease(this.#held, this.#log);
   }
 
   async #renewWhilePossible(): Promise<void> {
@@ -50,7 +43,8 @@ export class Renewal {
         retryAt = Date.now() + SHORTEST_PAUSE_MS;
       } catch (error) {
         if (this.#stopped.signal.aborted) return;
-        if (!failing) this.#warn(`cannot renew the lease of ${path}, and will retry until ${endOf(this.#held)}`, error);
+        const what = `cannot renew the lease of ${path}, and will retry until ${endOf(this.#held)}`;
+        if (!failing) this.#log.warn(warningFrom(what, error));
         failing = true;
         const left = lease.expiresAt - Date.now();
         if (left <= 0) return;
@@ -79,11 +73,23 @@ export class Renewal {
     }
     return !signal.aborted;
   }
+}
 
-  #warn(what: string, cause: unknown): void {
-    const { code, message, hint } = toObsError(cause);
-    this.#log.warn(new ObsError(code, `${what}: ${message}`, { hint }));
+/** A failure is only a warning. */
+export async function revokeLease(held: HeldLease, log: Logger): Promise<void> {
+  const { path, lease } = held;
+  if (!lease.revoke || lease.expiresAt <= Date.now()) return;
+  try {
+    await log.waiting(`the revocation of ${path}`, lease.revoke());
+    log.debug(`revoked the lease of ${path}`);
+  } catch (error) {
+    log.warn(warningFrom(`cannot revoke the lease of ${path}, which lasts until ${endOf(held)}`, error));
   }
+}
+
+export function warningFrom(what: string, cause: unknown): ObsError {
+  const { code, message, hint } = toObsError(cause);
+  return new ObsError(code, `${what}: ${message}`, { hint });
 }
 
 export function endOf({ lease }: HeldLease): string {

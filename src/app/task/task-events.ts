@@ -57,19 +57,7 @@ export class TaskEvents {
     source: string,
     profiles: readonly string[],
   ): Promise<TaskEvents> {
-    const { session } = events;
-    const identity = await session.services.identity();
-    const definition = identity && nodeAt((await session.config()).tree, identity.key);
-    const agent = identity && { agentId: identity.id, config: definition ? (toValue(definition) as Fields) : {} };
-    const { environment } = session;
-    const task = {
-      id: crypto.randomUUID(),
-      title: basename(program),
-      assigned_to: identity?.id ?? null,
-      environment,
-      profiles,
-    };
-    const story = new TaskEvents(events, task, agent);
+    const story = await TaskEvents.#open(events, basename(program), profiles);
     try {
       await story.#passGates(source);
       return story;
@@ -78,6 +66,28 @@ export class TaskEvents {
       await events.told();
       throw error;
     }
+  }
+
+  /** For values that are handed over with no command, and so no task to follow. Throws at a veto. */
+  static async gateAlone(events: Events, title: string, profiles: readonly string[]): Promise<void> {
+    const story = await TaskEvents.#open(events, title, profiles);
+    await events.ask("task:execute:before", story.#as("pending"), story.#from);
+  }
+
+  static async #open(events: Events, title: string, profiles: readonly string[]): Promise<TaskEvents> {
+    const { session } = events;
+    const identity = await session.identity();
+    const definition = identity && nodeAt((await session.config()).tree, identity.key);
+    const agent = identity && { agentId: identity.id, config: definition ? (toValue(definition) as Fields) : {} };
+    const { environment } = session;
+    const task = {
+      id: crypto.randomUUID(),
+      title,
+      assigned_to: identity?.id ?? null,
+      environment,
+      profiles,
+    };
+    return new TaskEvents(events, task, agent);
   }
 
   private constructor(events: Events, task: Task, agent: Assignee | undefined) {

@@ -12,6 +12,19 @@ import type { Invocation } from "../command.ts";
 import { readStdin } from "../secrets/stdin.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
+  return emitWith(invocation, async (event, data) => {
+    const session = await invocation.session();
+    await session.config();
+    const source = (await session.identity())?.id;
+    return verdictOn(await session.services.hookStarter.ifNeeded(), event, data, source);
+  });
+}
+
+/** Reads the event, and reports the verdict that `fire` gets for it. */
+export async function emitWith(
+  invocation: Invocation,
+  fire: (event: string, payload: unknown) => Promise<Verdict>,
+): Promise<number> {
   const [event = ""] = invocation.args;
   if (!/^[^\s*\p{Cc}]+$/u.test(event)) {
     throw new ObsError("usage", "an event's name is one word with no *", { hint: "For example: task:completed" });
@@ -19,10 +32,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const data = await payloadOf(invocation);
   const meant = nearMiss(event);
   if (meant) invocation.log.warn(`${event} is not a known event. Did you mean ${meant}?`);
-  const session = await invocation.session();
-  await session.config();
-  const source = (await session.services.identity())?.id;
-  const { veto, payload } = await verdictOn(await session.services.hookStarter.ifNeeded(), event, data, source);
+  const { veto, payload } = await fire(event, data);
   if (invocation.has("json")) {
     print(`${toJson({ event, cancelled: veto !== undefined, by: veto?.by, reason: veto?.reason, payload })}\n`);
   }

@@ -12,6 +12,8 @@ export interface HttpSettings {
   readonly retries?: number | undefined;
   readonly maxBytes?: number | undefined;
   readonly tls?: TlsSettings | undefined;
+  /** `false` gives a redirect back as the reply. */
+  readonly followsRedirects?: boolean | undefined;
   /** A Unix socket that takes every request, whatever its URL's host. */
   readonly socket?: string | undefined;
   /** Statuses beside 429 with which this service says that it did nothing, and to try again. */
@@ -81,6 +83,7 @@ export class HttpClient {
     let outgoing = first;
     for (let redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
       const reply = await this.#retry(outgoing, idempotent, deadline);
+      if (this.#settings.followsRedirects === false) return reply;
       const location = REDIRECTS.includes(reply.status) ? reply.headers.get("location") : null;
       // The older statuses would turn a write into a GET, whose success would pass for the write's.
       if (location === null || (reply.status < 307 && first.method !== "GET")) return reply;

@@ -1,0 +1,96 @@
+import * as v from "valibot";
+import type { ErrorCode } from "../../platform/error-codes.ts";
+import { ObsError } from "../../platform/errors.ts";
+import type { Handover } from "../../platform/handover.ts";
+import { decodeBytes, encodeBytes } from "./bytes.ts";
+
+// What a broker and its client say to each other. The routes declare these, and the client holds replies to them.
+
+export const TOKEN_VARIABLE = "OBSIDIAN_TOKEN";
+
+const optionalText = () => v.optional(v.string());
+const bytes = () => ({ value: v.string(), encoding: v.picklist(["utf8", "base64"]) });
+const warnings = () => v.optional(v.array(report()));
+
+/** An error, or a warning, which may have no code. */
+export function report() {
+  return v.object({
+    code: optionalText(),
+    message: v.string(),
+    key: optionalText(),
+    source: optionalText(),
+    line: v.optional(v.number()),
+    column: v.optional(v.number()),
+    hint: optionalText(),
+  });
+}
+export type Report = v.InferOutput<ReturnType<typeof report>>;
+
+export function callerReply() {
+  return v.object({ agent: v.nullable(v.string()), environment: v.string() });
+}
+
+export function secretReply() {
+  return v.object({ path: v.string(), ...bytes(), warnings: warnings() });
+}
+
+export function configValueReply() {
+  return v.object({ key: v.string(), ...bytes(), warnings: warnings() });
+}
+
+function handover() {
+  const names = v.array(v.string());
+  return v.object({
+    variables: v.array(v.object({ name: v.string(), value: v.nullable(v.string()) })),
+    files: v.array(v.object({ name: v.string(), ...bytes() })),
+    masks: v.array(v.object({ label: v.string(), ...bytes() })),
+    secretNames: names,
+    withheld: names,
+    kept: names,
+    cleanEnv: v.boolean(),
+    redact: v.picklist(["on", "off", "auto"]),
+  });
+}
+type WireHandover = v.InferOutput<ReturnType<typeof handover>>;
+
+export function envReply() {
+  return v.object({ handover: handover(), warnings: warnings() });
+}
+
+export function runReply() {
+  return v.object({ id: v.string(), heartbeatMs: v.number(), ...envReply().entries });
+}
+
+export function progressReply() {
+  return v.object({ warnings: warnings() });
+}
+
+export function toWire(given: Handover): WireHandover {
+  return {
+    ...given,
+    variables: [...given.variables].map(([name, value]) => ({ name, value })),
+    files: [...given.files].map(([name, content]) => ({ name, ...encodeBytes(content) })),
+    masks: given.masks.map(({ label, value }) => ({ label, ...encodeBytes(value) })),
+    secretNames: [...given.secretNames],
+    withheld: [...given.withheld],
+    kept: [...given.kept],
+  };
+}
+
+export function fromWire(sent: WireHandover): Handover {
+  return {
+    ...sent,
+    variables: new Map(sent.variables.map(({ name, value }) => [name, value])),
+    files: new Map(sent.files.map((file) => [file.name, decodeBytes(file)])),
+    masks: sent.masks.map((mask) => ({ label: mask.label, value: decodeBytes(mask) })),
+  };
+}
+
+export function toReport(warning: string | ObsError): Report {
+  return typeof warning === "string" ? { message: warning } : (warning.toJSON() as Report);
+}
+
+export function errorFrom({ code = "internal", message, key, source, line, column, hint }: Report): ObsError {
+  const place = source === undefined ? undefined : { source, line, column };
+  return new ObsError(code as ErrorCode, message, { key, hint, place });
+}

@@ -1,0 +1,52 @@
+import { BrokerClient } from "../../app/client/client.ts";
+import { callerReply } from "../../app/client/wire.ts";
+import { ObsError } from "../../platform/errors.ts";
+import type { Invocation } from "../command.ts";
+
+const OVERRIDE_HINT = "The broker's config applies. Change it there.";
+const WATCH_HINT = "Start the command again to hand it new values.";
+const INAPPLICABLE = {
+  set: OVERRIDE_HINT,
+  offline: "Leave it out, or unset OBSIDIAN_BROKER.",
+  watch: WATCH_HINT,
+  "watch-signal": WATCH_HINT,
+  "watch-grace": WATCH_HINT,
+};
+
+/** Refuses whatever was asked for that the broker would not honour. */
+export async function connect(invocation: Invocation): Promise<BrokerClient> {
+  const { has, variables, log } = invocation;
+  for (const [flag, hint] of Object.entries(INAPPLICABLE)) {
+    if (has(flag)) throw refusal(`--${flag}`, `--${flag} cannot apply through a broker`, hint);
+  }
+  const override = Object.keys(variables).find((name) => name.startsWith("OBSIDIAN__"));
+  if (override) throw refusal(override, "an override cannot apply through a broker", OVERRIDE_HINT);
+  const client = new BrokerClient(variables, log);
+  await checkWishes(invocation, client);
+  return client;
+}
+
+/** An environment or an agent may be named, if it is the one that applies anyway. */
+async function checkWishes({ has, value, variables }: Invocation, client: BrokerClient): Promise<void> {
+  const environment = value("env") ?? (variables.OBSIDIAN_ENV || undefined);
+  const agents = new Map<string, string | null | undefined>([
+    ["--agent", value("agent")],
+    ["--no-agent", has("no-agent") ? null : undefined],
+    ["OBSIDIAN_AGENT", variables.OBSIDIAN_AGENT || undefined],
+  ]);
+  if ([environment, ...agents.values()].every((wish) => wish === undefined)) return;
+  const caller = await client.call({ path: "/v1/caller", reply: callerReply() });
+  if (environment !== undefined && environment !== caller.environment) {
+    const message = `the broker serves the environment ${caller.environment}, not ${environment}`;
+    throw refusal(has("env") ? "--env" : "OBSIDIAN_ENV", message, "Leave it out, or use that environment's broker.");
+  }
+  for (const [source, agent] of agents) {
+    if (agent === undefined || agent === caller.agent) continue;
+    const owner = caller.agent === null ? "an admin" : `the agent ${caller.agent}`;
+    throw refusal(source, `the token alone decides the identity, which is ${owner}`, "Use another token.");
+  }
+}
+
+function refusal(source: string, message: string, hint: string): ObsError {
+  return new ObsError("usage", message, { place: { source }, hint });
+}

@@ -1,0 +1,15 @@
+import * as v from "valibot";
+import type { Invocation } from "../command.ts";
+import { emitWith } from "../hooks/emit.ts";
+import { connect } from "./connect.ts";
+
+export function emit(invocation: Invocation): Promise<number> {
+  const text = v.optional(v.string(), "");
+  const reply = v.object({ cancelled: v.boolean(), by: text, reason: text, payload: v.optional(v.unknown()) });
+  return emitWith(invocation, async (event, data) => {
+    const client = await connect(invocation);
+    const body = { event, payload: data };
+    const { cancelled, by, reason, payload } = await client.call({ path: "/v1/events", body, reply });
+    return { veto: cancelled ? { by, reason } : undefined, payload };
+  });
+}

@@ -1,0 +1,86 @@
+import type { Events } from "../../app/events/events.ts";
+import type { TaskEvents } from "../../app/task/task-events.ts";
+import { ObsError } from "../../platform/errors.ts";
+import { backgroundTimer } from "../../platform/time.ts";
+import type { Outcome } from "../../run/launch.ts";
+import { type Caller, HttpError } from "../route.ts";
+import type { RemoteLeases } from "./leases.ts";
+import type { Visit } from "./visit.ts";
+
+/** A command that a client is running. */
+export interface RemoteTask {
+  readonly tokenId: string;
+  readonly visit: Visit;
+  readonly events: Events;
+  readonly story: TaskEvents;
+  readonly leases: RemoteLeases;
+}
+
+interface Entry {
+  readonly task: RemoteTask;
+  hasStarted: boolean;
+  timer: ReturnType<typeof setTimeout>;
+}
+
+const LOST_AFTER_MS = 10 * 60_000;
+const MOST_FOR_A_TOKEN = 1000;
+
+/** The tasks under way. Each answers only to the token that began it. */
+export class RemoteTasks {
+  readonly #entries = new Map<string, Entry>();
+
+  requireRoom({ tokenId }: Caller): void {
+    if (this.#idsOf(tokenId).length < MOST_FOR_A_TOKEN) return;
+    throw new ObsError("limit_exceeded", `a token may run ${MOST_FOR_A_TOKEN} commands at once`, {
+      hint: "Wait for one to end, or use another token.",
+    });
+  }
+
+  add(task: RemoteTask): string {
+    const id = crypto.randomUUID();
+    this.#entries.set(id, { task, hasStarted: false, timer: this.#watch(id) });
+    return id;
+  }
+
+  /** The client has been heard from. `running` says that its command has started. */
+  touch(id: string, { tokenId }: Caller, running: boolean): RemoteTask {
+    const entry = this.#entries.get(id);
+    if (entry?.task.tokenId !== tokenId) {
+      throw new HttpError(404, "request_invalid", "the broker knows no such run", {
+        hint: "It has ended, its client was silent for ten minutes, or the broker has restarted.",
+      });
+    }
+    clearTimeout(entry.timer);
+    entry.timer = this.#watch(id);
+    if (running && !entry.hasStarted) entry.task.story.started();
+    entry.hasStarted ||= running;
+    return entry.task;
+  }
+
+  async end(id: string, ending: Outcome | ObsError, { revoke = true } = {}): Promise<void> {
+    const entry = this.#entries.get(id);
+    if (!entry) return;
+    this.#entries.delete(id);
+    clearTimeout(entry.timer);
+    const { story, leases, events } = entry.task;
+    if (ending instanceof ObsError) story.threw(ending);
+    else story.ended(ending);
+    await Promise.all([events.told(), revoke && leases.revoke()]);
+  }
+
+  async endAllOf({ tokenId }: Caller): Promise<void> {
+    const cause = new ObsError("token_invalid", "the client's token expired or was revoked");
+    await Promise.all(this.#idsOf(tokenId).map((id) => this.end(id, cause)));
+  }
+
+  #idsOf(tokenId: string): string[] {
+    return [...this.#entries].flatMap(([id, { task }]) => (task.tokenId === tokenId ? id : []));
+  }
+
+  /** The command may have outlived its client, so its leases are left to run out. */
+  #watch(id: string): ReturnType<typeof setTimeout> {
+    return backgroundTimer(LOST_AFTER_MS, () => {
+      void this.end(id, new ObsError("broker_unavailable", "the client stopped reporting"), { revoke: false });
+    });
+  }
+}
