@@ -27,6 +27,7 @@ export interface FireOptions {
 }
 
 const MOST_OF_THE_WAIT = 0.8;
+export const MOST_WAITING = 10_000;
 
 /** The running hook system. To add a handler in this process, give `dispatcher.add` a `functionHandler`. */
 export class Hooks {
@@ -39,6 +40,7 @@ export class Hooks {
   /** The last wait ran out, and nothing has been fired since. */
   #overdue = false;
   #closed = false;
+  #hasShed = false;
   #running: { readonly delivery: Delivery; readonly since: number } | undefined;
 
   constructor(options: HooksOptions) {
@@ -72,7 +74,7 @@ export class Hooks {
 
   /** For what has already happened. Even its gates run in the background. */
   emit(name: string, payload: unknown, options?: FireOptions): void {
-    if (this.#closed) return;
+    if (this.#closed || (name === "secret:accessed" && this.#sheds())) return;
     const events = eventsOf(name, payload, options);
     this.#backlog.add(async (signal) => {
       try {
@@ -81,6 +83,20 @@ export class Hooks {
         this.options.log.warn(toObsError(error));
       }
     });
+  }
+
+  /** How many events wait for their handlers in the background. */
+  get waiting(): number {
+    return this.#backlog.pending;
+  }
+
+  /** Reads can come faster than a handler takes them, for as long as a broker runs. The audit log has them all. */
+  #sheds(): boolean {
+    if (this.waiting < MOST_WAITING) return false;
+    if (!this.#hasShed)
+      this.options.log.warn(`the handlers are ${MOST_WAITING} events behind, and miss some secret:accessed`);
+    this.#hasShed = true;
+    return true;
   }
 
   listens(name: string): boolean {

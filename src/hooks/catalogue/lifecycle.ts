@@ -87,6 +87,10 @@ export function lifecycleEvents(): Entries {
       "key: string; accessor: string; provider?: string; timestamp: string; action: string; reason?: string",
     ),
     "secret:rotated": obs("A secret was rotated", "key: string; provider?: string; source: string; timestamp: string"),
+    "secret:rotation-due": broker(
+      "A secret is due, or soon will be, and the broker did not rotate it",
+      'key: string; state: "due" | "due_soon" | "failed"; dueAt: string | null; reason?: string',
+    ),
     "secret:expired": obs("A secret's time to live ran out", "key: string; provider?: string; expiredAt: string"),
 
     "plugin:loaded": obs("A plugin or extension was loaded", "name: string; version?: string; type: string"),

@@ -6,6 +6,7 @@ import { stateFolder } from "../../platform/folders.ts";
 import type { Logger } from "../../platform/log.ts";
 import { STDERR, writeAll } from "../../platform/stdio.ts";
 import { appendToFile, checkFile, refusal } from "./file.ts";
+import { GroupCommit } from "./group.ts";
 import { type AuditEntry, CHAIN_START, sealEntries } from "./record.ts";
 import { currentWriter } from "./writer.ts";
 
@@ -27,6 +28,7 @@ export class AuditLog {
   readonly #chosen: boolean;
   readonly #log: Logger;
   #lastOnStderr = CHAIN_START;
+  #group: GroupCommit | undefined;
 
   constructor({ path, variables, log }: AuditOptions) {
     const state = stateFolder(variables);
@@ -39,6 +41,15 @@ export class AuditLog {
   /** Resolves once the entries are on disk. If it rejects, the access that they describe must be refused. */
   async append(entries: readonly AuditEntry[]): Promise<void> {
     if (entries.length === 0) return;
+    return this.#group ? this.#group.add(entries) : this.#write(entries);
+  }
+
+  /** For a server: from now on, appends that arrive together share one write and one sync. */
+  groupCommits(): void {
+    this.#group ??= new GroupCommit((entries) => this.#write(entries));
+  }
+
+  async #write(entries: readonly AuditEntry[]): Promise<void> {
     const file = this.#usableFile();
     if (file) return appendToFile(file, entries, currentWriter(), this.#log);
     const { text, last } = sealEntries(entries, this.#lastOnStderr, currentWriter());

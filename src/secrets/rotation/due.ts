@@ -17,6 +17,8 @@ export interface DueReport {
   readonly errors: readonly ObsError[];
 }
 
+export const ROTATED_ELSEWHERE = "another process rotated it";
+
 type Verdict = Pick<DueResult, "result" | "reason">;
 
 /** Rotates, one at a time, what is due and may be rotated unattended. A failure stops none of the others. */
@@ -50,7 +52,7 @@ async function judge(context: RotationContext, { path, state, changedAt }: Secre
     const present = await inspect(held);
     // Rotating one field must not make the next look new.
     const since = held.target.field === undefined ? present.since : (present.note.since ?? changedAt ?? undefined);
-    if (schedule(policy, since).state !== "due") return { result: "skipped", reason: "another process rotated it" };
+    if (schedule(policy, since).state !== "due") return { result: "skipped", reason: ROTATED_ELSEWHERE };
     if (!policy?.auto_rotate) return manual;
     if (!hasApplyingHook(policy) && !isGenerated(path, present.value)) {
       return { result: "skipped", reason: "obs did not generate it, and no hook would apply a new value" };

@@ -18,12 +18,12 @@ export class TokenStore {
 
   /** Expired ones too, oldest first. */
   list(): TokenInfo[] {
-    return [...this.#current().values()];
+    return [...this.snapshot().values()];
   }
 
   /** It may have expired. Only hashes are compared, so the time taken says nothing of a token. */
   find(token: string): TokenInfo | undefined {
-    return this.#current().get(hashOf(token));
+    return this.snapshot().get(hashOf(token));
   }
 
   /** With no agent, an admin's. `record` comes first, so that no token exists without its audit record. */
@@ -66,7 +66,8 @@ export class TokenStore {
     return withLock(`${this.#path}.lock`, () => writeSafely(this.#path, tokensText(change(readTokens(this.#path)))));
   }
 
-  #current(): ReadonlyMap<string, TokenInfo> {
+  /** By hash. It is the same object until the file changes. */
+  snapshot(): ReadonlyMap<string, TokenInfo> {
     const stat = statIfPresent(this.#path);
     const stamp = stat ? `${stat.ino} ${stat.size} ${stat.ctimeMs}` : "absent";
     if (stamp !== this.#stamp) {

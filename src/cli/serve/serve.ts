@@ -1,0 +1,57 @@
+import { EXIT } from "../../platform/error-codes.ts";
+import { ObsError } from "../../platform/errors.ts";
+import { print } from "../../platform/stdio.ts";
+import { DEFAULT_LISTEN, parseAddress } from "../../server/listen/address.ts";
+import { readTls, type Tls } from "../../server/listen/tls.ts";
+import type { Invocation } from "../command.ts";
+import { ownersSession, spanOf, takeOnly } from "./flags.ts";
+
+const REQUEST_TIMEOUT_MS = 10_000;
+const ROTATION_INTERVAL_MS = 600_000;
+
+export async function run(invocation: Invocation): Promise<number> {
+  if (invocation.args.length > 0) return (await import("./token.ts")).run(invocation);
+  const { has, values, log } = invocation;
+  takeOnly(invocation, "serve", (flag) => !["agent", "admin", "ttl"].includes(flag));
+  const tls = tlsOf(invocation);
+  const settings = {
+    tls,
+    addresses: (has("listen") ? values("listen") : [DEFAULT_LISTEN]).map((each) => parseAddress(each, Boolean(tls))),
+    allowedHosts: values("allow-host"),
+    requestTimeoutMs: spanOf(invocation, "request-timeout") ?? REQUEST_TIMEOUT_MS,
+    rotationIntervalMs: spanOf(invocation, "rotation-interval") ?? ROTATION_INTERVAL_MS,
+  };
+  const session = await ownersSession(invocation, "run a broker", "serve");
+  const { serve } = await import("../../server/serve.ts");
+  const stop = Promise.withResolvers<void>();
+  await serve(session, {
+    ...settings,
+    until: stop.promise,
+    listening(addresses) {
+      onFirstSignal(() => {
+        log.info("stopping");
+        stop.resolve();
+      });
+      if (has("json")) print(`${JSON.stringify({ addresses, environment: session.environment })}\n`);
+      else log.info(`the broker of ${session.environment} is listening on ${addresses.join(" and ")}`);
+    },
+  });
+  return EXIT.ok;
+}
+
+function tlsOf({ value }: Invocation): Tls | undefined {
+  const [cert, key] = [value("tls-cert"), value("tls-key")];
+  if (cert !== undefined && key !== undefined) return readTls(cert, key);
+  if (cert === key) return undefined;
+  throw new ObsError("usage", "--tls-cert and --tls-key go together", { hint: "Give both." });
+}
+
+/** A second signal has its usual effect, and ends the process at once. */
+function onFirstSignal(work: () => void): void {
+  const signals = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+  const heard = (): void => {
+    for (const signal of signals) process.off(signal, heard);
+    work();
+  };
+  for (const signal of signals) process.on(signal, heard);
+}

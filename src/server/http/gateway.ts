@@ -1,0 +1,137 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import { ObsError, toObsError } from "../../platform/errors.ts";
+import { toJson } from "../../platform/json.ts";
+import type { Broker, Part } from "../broker.ts";
+import { type Caller, RawReply, type Route } from "../route.ts";
+import { type Callers, unauthorized } from "../tokens/callers.ts";
+import { Exchange } from "./exchange.ts";
+import { failureReply, JSON_TYPE, tooBusy } from "./failure.ts";
+import { bodyOf, hasBody, queryOf } from "./input.ts";
+import { Router } from "./router.ts";
+import type { Site } from "./site.ts";
+
+const NOBODY: Caller = { role: "public", agent: undefined, tokenId: "" };
+const MOST_OPEN_PER_TOKEN = 512;
+
+/** Takes each request through the checks, in the order site, route, identity, role, input, and then to its route. */
+export class Gateway {
+  readonly #broker: Broker;
+  readonly #parts: readonly Part[];
+  readonly #callers: Callers;
+  readonly #router: Router;
+  readonly #timeoutMs: number;
+  /** By token. */
+  readonly #open = new Map<string, Set<Exchange>>();
+  #drained: PromiseWithResolvers<void> | undefined;
+
+  constructor(broker: Broker, parts: readonly Part[], callers: Callers, timeoutMs: number) {
+    this.#broker = broker;
+    this.#parts = parts;
+    this.#callers = callers;
+    this.#timeoutMs = timeoutMs;
+    this.#router = new Router(parts.flatMap(({ routes }) => routes));
+    callers.onEnded(({ tokenId }) => {
+      for (const exchange of this.#open.get(tokenId) ?? []) {
+        exchange.revoked = true;
+        exchange.abort();
+      }
+    });
+  }
+
+  /** Never rejects. */
+  async serve(request: IncomingMessage, response: ServerResponse, site: Site): Promise<void> {
+    const exchange = new Exchange(request, response);
+    try {
+      site.check(request.headers);
+      await this.#answer(exchange, site);
+    } catch (cause) {
+      const error = toObsError(cause);
+      const reply = failureReply(error);
+      if (reply.status === 500 || error.code === "audit_unwritable") this.#broker.log.error(error);
+      exchange.send(reply, 500, this.#drained !== undefined);
+    }
+  }
+
+  /** Ends the streams, and resolves when every other request has its reply. */
+  drain(): Promise<void> {
+    this.#drained ??= Promise.withResolvers();
+    if (this.#open.size === 0) this.#drained.resolve();
+    for (const exchanges of this.#open.values()) for (const exchange of exchanges) exchange.abort();
+    return this.#drained.promise;
+  }
+
+  async #answer(exchange: Exchange, { secure }: Site): Promise<void> {
+    const { request } = exchange;
+    const { url = "", method = "", headers } = request;
+    const mark = url.includes("?") ? url.indexOf("?") : url.length;
+    const { route, params } = this.#router.find(method, url.slice(0, mark));
+    const caller = this.#admit(route, request);
+    this.#track(exchange, caller);
+    const query = queryOf(route, url.slice(mark + 1));
+    let body: unknown;
+    if (route.body || hasBody(request)) {
+      body = await bodyOf(route, request, this.#timeoutMs);
+      this.#requireToken(exchange);
+    }
+    const result = await route.handle(
+      {
+        ...{ caller, params, query, body, headers, secure },
+        get signal() {
+          return exchange.signal;
+        },
+      },
+      this.#broker,
+    );
+    this.#requireToken(exchange);
+    const reply =
+      result instanceof RawReply ? result : new RawReply(toJson(result ?? {}), { "content-type": JSON_TYPE });
+    exchange.send(reply, route.status ?? 200, this.#drained !== undefined);
+  }
+
+  #admit(route: Route, request: IncomingMessage): Caller {
+    if (this.#drained)
+      throw new ObsError("broker_unavailable", "the broker is stopping", { hint: "Try again shortly." });
+    const caller = this.#identify(route, request);
+    if (route.role === "public") return caller ?? NOBODY;
+    if (!caller || caller.role === "public") {
+      throw unauthorized("the request has no token", "Send the header Authorization: Bearer TOKEN.");
+    }
+    if (route.role === "agent" || caller.role === "admin") return caller;
+    throw new ObsError("access_denied", `the agent ${caller.agent} may not call ${route.method} ${route.path}`, {
+      hint: "It takes an admin's token: obs serve token --admin",
+    });
+  }
+
+  #identify(route: Route, { headers, method = "" }: IncomingMessage): Caller | undefined {
+    if (headers.authorization === undefined) {
+      return this.#parts.reduce<Caller | undefined>(
+        (found, part) => found ?? part.authenticate?.(headers, method),
+        undefined,
+      );
+    }
+    try {
+      return this.#callers.identify(headers.authorization);
+    } catch (error) {
+      if (route.role === "public") return undefined;
+      throw error;
+    }
+  }
+
+  #requireToken(exchange: Exchange): void {
+    this.#callers.check();
+    if (exchange.revoked) throw unauthorized("the token ended before the request did");
+  }
+
+  #track(exchange: Exchange, { tokenId }: Caller): void {
+    const open = this.#open.get(tokenId) ?? new Set();
+    if (open.size >= MOST_OPEN_PER_TOKEN) throw tooBusy(`this token has ${MOST_OPEN_PER_TOKEN} requests open`);
+    this.#open.set(tokenId, open.add(exchange));
+    const ended = (): void => {
+      if (!open.delete(exchange)) return;
+      if (open.size === 0) this.#open.delete(tokenId);
+      exchange.abort();
+      if (this.#open.size === 0) this.#drained?.resolve();
+    };
+    exchange.response.on("close", ended).on("error", ended);
+  }
+}

@@ -1,0 +1,90 @@
+import type { IncomingMessage } from "node:http";
+import * as v from "valibot";
+import { formatKey } from "../../config/keys.ts";
+import { ObsError, throwAll } from "../../platform/errors.ts";
+import { parseExactJson } from "../../platform/json.ts";
+import { didYouMean } from "../../platform/suggest.ts";
+import { exactText } from "../../platform/text.ts";
+import { entriesOf, jsonSchema } from "../openapi/json-schema.ts";
+import { HttpError, type Route } from "../route.ts";
+
+const MIB = 1024 * 1024;
+const SEE_DOCUMENT = "/v1/openapi.json describes the route.";
+
+export function queryOf({ query }: Route, search: string): unknown {
+  if (!query && search === "") return undefined;
+  const entries = query ? entriesOf(query) : {};
+  const given = new URLSearchParams(search);
+  const values = [...new Set(given.keys())].map((key) => {
+    const schema = Object.hasOwn(entries, key) ? entries[key] : undefined;
+    if (!schema) throw invalid(key, "is not a parameter here", didYouMean(key, Object.keys(entries), SEE_DOCUMENT));
+    if (jsonSchema(schema, "input").type === "array") return [key, given.getAll(key)];
+    if (given.getAll(key).length > 1) throw invalid(key, "is given more than once", "Give it once.");
+    return [key, given.get(key)];
+  });
+  return query && checked(query, Object.fromEntries(values), "query");
+}
+
+export async function bodyOf(route: Route, request: IncomingMessage, timeoutMs: number): Promise<unknown> {
+  const bytes = await readBody(request, route.maxBodyBytes ?? MIB, timeoutMs);
+  if (!route.body) return undefined;
+  if (bytes.length === 0) {
+    const absent = v.safeParse(route.body, undefined);
+    return absent.success ? absent.output : checked(route.body, {}, "body");
+  }
+  const value = parseExactJson(exactText(bytes)?.replace(/^\uFEFF/, "") ?? "");
+  if (value === undefined) throw invalid("body", "is not JSON", "Send one JSON value, in UTF-8.");
+  return checked(route.body, value, "body");
+}
+
+export function hasBody({ headers }: IncomingMessage): boolean {
+  return headers["transfer-encoding"] !== undefined || Number(headers["content-length"] ?? 0) > 0;
+}
+
+function readBody(request: IncomingMessage, most: number, timeoutMs: number): Promise<Buffer> {
+  const tooLarge = (): HttpError => {
+    const limit = most % MIB === 0 ? `${most / MIB} MiB` : `${most} bytes`;
+    return new HttpError(413, "limit_exceeded", `the body is past the limit of ${limit}`, { hint: "Send less." });
+  };
+  if (Number(request.headers["content-length"]) > most) return Promise.reject(tooLarge());
+  const { promise, resolve, reject } = Promise.withResolvers<Buffer>();
+  const incomplete = (): void =>
+    reject(
+      new HttpError(408, "request_invalid", `the body did not arrive whole within ${timeoutMs / 1000} s`, {
+        hint: "Check Content-Length, and send the body at once.",
+      }),
+    );
+  const timer = setTimeout(incomplete, timeoutMs);
+  const chunks: Buffer[] = [];
+  let size = 0;
+  request.on("data", (chunk: Buffer) => {
+    size += chunk.length;
+    if (size <= most) chunks.push(chunk);
+    else reject(tooLarge());
+  });
+  request.on("end", () => resolve(Buffer.concat(chunks)));
+  request.on("error", incomplete);
+  return promise.finally(() => clearTimeout(timer));
+}
+
+function checked(schema: v.GenericSchema, value: unknown, whole: string): unknown {
+  const result = v.safeParse(schema, value, { abortPipeEarly: true, message: faultOf });
+  const errors = (result.issues ?? []).slice(0, 20).map(({ path, message }) => {
+    const key = path ? formatKey(path.map((step) => step.key as string | number)) : whole;
+    return invalid(key, message, SEE_DOCUMENT);
+  });
+  throwAll(errors);
+  return result.output;
+}
+
+/** In place of the library's messages, which quote the value. It may be a secret. */
+function faultOf({ kind, type, expected, input }: v.BaseIssue<unknown>): string {
+  if (expected === "never") return "is not a field here";
+  if (input === undefined) return "is missing";
+  if (kind === "schema") return `must be ${expected}`;
+  return `fails the check ${type}${expected ? ` (${expected})` : ""}`;
+}
+
+function invalid(key: string, fault: string, hint: string): ObsError {
+  return new ObsError("request_invalid", `${key} ${fault}`, { key, hint });
+}

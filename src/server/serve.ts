@@ -1,0 +1,146 @@
+import { Events } from "../app/events/events.ts";
+import { definedAgents } from "../app/identity.ts";
+import { Reloader } from "../app/reload/reloader.ts";
+import type { Session } from "../app/session.ts";
+import { nodeAt } from "../config/nodes.ts";
+import { toValue } from "../config/values.ts";
+import { ObsError, toObsError } from "../platform/errors.ts";
+import { makeFolder } from "../platform/files.ts";
+import { type Broker, brokerFolder, type Part } from "./broker.ts";
+import { Gateway } from "./http/gateway.ts";
+import type { Address } from "./listen/address.ts";
+import { type Listener, type ListenOptions, listen } from "./listen/listener.ts";
+import { ownRoutes } from "./own-routes.ts";
+import { Callers } from "./tokens/callers.ts";
+import { TokenStore } from "./tokens/store.ts";
+
+export interface ServeOptions extends ListenOptions {
+  readonly addresses: readonly Address[];
+  readonly rotationIntervalMs: number;
+  /** The broker stops when this resolves. */
+  readonly until: Promise<unknown>;
+  listening(addresses: readonly string[]): void;
+}
+
+type Closer = () => void | Promise<void>;
+
+const TOKEN_CHECK_MS = 250;
+const GRACE_MS = 10_000;
+
+/** Runs a broker on a session that has no agent. The caller closes the session afterwards. */
+export async function serve(session: Session, options: ServeOptions): Promise<void> {
+  const closers: Closer[] = [];
+  try {
+    const { broker, callers, events, isDegraded } = await openBroker(session, closers);
+    const parts = await startParts(broker);
+    parts.unshift({
+      routes: ownRoutes(
+        parts.flatMap(({ routes }) => routes),
+        isDegraded,
+      ),
+    });
+    const gateway = new Gateway(broker, parts, callers, options.requestTimeoutMs);
+    const listeners: Listener[] = [];
+    let stopRotating: Closer | undefined;
+    closers.push(async () => {
+      await Promise.all([stopListening(listeners, gateway), stopRotating?.()]);
+      await events.told();
+      await broker.hooks.settled();
+    });
+    for (const address of options.addresses) listeners.push(await listen(address, gateway, options));
+    const addresses = listeners.map(({ address }) => address);
+    options.listening(addresses);
+    for (const part of parts) await part.listening?.(addresses);
+    broker.hooks.emit("system:ready", {});
+    if (nodeAt((await session.control()).tree, ["secrets", "rotation"])) {
+      stopRotating = (await import("./rotation-timer.ts")).rotateOnTimer(broker, options.rotationIntervalMs);
+    }
+    await options.until;
+  } finally {
+    for (const close of closers.reverse()) {
+      await Promise.resolve()
+        .then(close)
+        .catch((error) => session.log.warn(toObsError(error)));
+    }
+  }
+}
+
+interface Opened {
+  readonly broker: Broker;
+  readonly callers: Callers;
+  readonly events: Events;
+  isDegraded(): boolean;
+}
+
+async function openBroker(session: Session, closers: Closer[]): Promise<Opened> {
+  const { services, log } = session;
+  const config = await session.config();
+  const folder = brokerFolder(session);
+  makeFolder(folder);
+  const tokens = new TokenStore(folder);
+  // A damaged file stops the start, where someone is watching.
+  tokens.snapshot();
+  (await session.audit()).groupCommits();
+  const hooks = await services.hookStarter.always();
+  hooks.requirePlugins();
+  const events = new Events(session, hooks);
+  events.validated(config);
+
+  const watching = await events.watch();
+  closers.push(watching.close);
+  let degraded = false;
+  const enabled = nodeAt(config.tree, ["hotReload", "enabled"]);
+  const reloader = await Reloader.start(session, {
+    force: !enabled || toValue(enabled) !== false,
+    collect: true,
+    settled(result) {
+      degraded = result.rejection !== undefined;
+      watching.reloaded(result);
+    },
+  });
+  closers.push(() => reloader.close());
+
+  const agents = definedAgents(await session.control());
+  const secrets = await session.secrets();
+  const views = new Map([...agents].map(([id, agent]) => [id, secrets.as(agent)]));
+  const callers = new Callers(tokens, agents, log);
+  // Before each event too, so that none reaches the stream of a token that has just been revoked.
+  hooks.observe(() => callers.check());
+  const timer = setInterval(() => callers.check(), TOKEN_CHECK_MS);
+  closers.push(() => clearInterval(timer));
+
+  const broker: Broker = {
+    ...{ services, hooks, log, folder, tokens },
+    current: () => reloader.current.session,
+    secretsFor({ role, agent = "" }) {
+      const view = role === "admin" ? secrets : role === "agent" && views.get(agent);
+      if (!view) throw new ObsError("access_denied", "this caller may read no secret", { hint: "Send a token." });
+      return view;
+    },
+    onClose: (work) => void closers.push(work),
+    onCallerEnded: (listener) => callers.onEnded(listener),
+  };
+  return { broker, callers, events, isDegraded: () => degraded };
+}
+
+async function startParts(broker: Broker): Promise<Part[]> {
+  const modules = await Promise.all([
+    import("./secrets/part.ts"),
+    import("./stream/part.ts"),
+    import("./inbox/part.ts"),
+    import("./governance/part.ts"),
+    import("./web/part.ts"),
+  ]);
+  const parts: Part[] = [];
+  for (const { start } of modules) parts.push(await start(broker));
+  return parts;
+}
+
+async function stopListening(listeners: readonly Listener[], gateway: Gateway): Promise<void> {
+  for (const listener of listeners) listener.stopAccepting();
+  const late = Promise.withResolvers<void>();
+  const timer = setTimeout(late.resolve, GRACE_MS);
+  await Promise.race([gateway.drain(), late.promise]);
+  clearTimeout(timer);
+  for (const listener of listeners) listener.close();
+}

@@ -1,0 +1,95 @@
+import { toObsError } from "../../platform/errors.ts";
+import type { Logger } from "../../platform/log.ts";
+import { type Caller, HttpError } from "../route.ts";
+import { hasExpired, type TokenInfo, type TokenStore } from "./store.ts";
+
+type Listener = (caller: Caller) => void | Promise<void>;
+
+export function unauthorized(message: string, hint = "Ask for a new one: obs serve token --agent ID"): HttpError {
+  return new HttpError(401, "token_invalid", message, { hint, headers: { "www-authenticate": 'Bearer realm="obs"' } });
+}
+
+/** Turns tokens into callers, and notices when one that has been used comes to an end. */
+export class Callers {
+  readonly #store: TokenStore;
+  readonly #agents: ReadonlyMap<string, unknown>;
+  readonly #log: Logger;
+  readonly #seen = new Map<string, { readonly caller: Caller; readonly token: TokenInfo }>();
+  readonly #listeners: Listener[] = [];
+  #checked: ReadonlyMap<string, TokenInfo> | undefined;
+  #nextExpiry = Number.POSITIVE_INFINITY;
+
+  constructor(store: TokenStore, agents: ReadonlyMap<string, unknown>, log: Logger) {
+    this.#store = store;
+    this.#agents = agents;
+    this.#log = log;
+  }
+
+  identify(authorization: string): Caller {
+    const text = /^Bearer +(\S+)$/i.exec(authorization)?.[1];
+    if (text === undefined) throw unauthorized("the Authorization header holds no token", "Send: Bearer TOKEN");
+    const token = this.#find(text);
+    if (!token) throw unauthorized("the token is unknown to this broker, or has been revoked");
+    if (hasExpired(token)) throw unauthorized(`the token expired at ${token.expires}`);
+    const known = this.#seen.get(token.id);
+    if (known) return known.caller;
+    if (token.agent !== null && !this.#agents.has(token.agent)) {
+      const hint = "Define the agent in the broker's config, and restart the broker.";
+      throw unauthorized(`the token is for the agent ${token.agent}, which this broker does not know`, hint);
+    }
+    const caller = { role: token.role, agent: token.agent ?? undefined, tokenId: token.id };
+    this.#seen.set(token.id, { caller, token });
+    this.#checked = undefined;
+    return caller;
+  }
+
+  onEnded(listener: Listener): void {
+    this.#listeners.push(listener);
+  }
+
+  /** Tells the listeners of each token that has ended. It costs one `stat` while nothing has changed. */
+  check(): void {
+    if (this.#seen.size === 0) return;
+    const tokens = this.#readable();
+    if (tokens === this.#checked && Date.now() < this.#nextExpiry) return;
+    this.#checked = tokens;
+    this.#nextExpiry = Number.POSITIVE_INFINITY;
+    const present = new Set([...tokens.values()].map(({ id }) => id));
+    for (const [id, { caller, token }] of this.#seen) {
+      if (present.has(id) && !hasExpired(token)) {
+        if (token.expires !== null) this.#nextExpiry = Math.min(this.#nextExpiry, Date.parse(token.expires));
+        continue;
+      }
+      this.#seen.delete(id);
+      for (const listener of this.#listeners) void this.#tell(listener, caller);
+    }
+  }
+
+  async #tell(listener: Listener, caller: Caller): Promise<void> {
+    try {
+      await listener(caller);
+    } catch (error) {
+      this.#log.warn(toObsError(error));
+    }
+  }
+
+  #find(text: string): TokenInfo | undefined {
+    try {
+      return this.#store.find(text);
+    } catch (error) {
+      // Whoever is asking has proved nothing yet, and learns nothing of the file.
+      this.#log.error(toObsError(error));
+      throw new HttpError(503, "broker_unavailable", "the broker cannot read its tokens", { hint: "See its log." });
+    }
+  }
+
+  /** A file that cannot be read vouches for nobody. */
+  #readable(): ReadonlyMap<string, TokenInfo> {
+    try {
+      return this.#store.snapshot();
+    } catch (error) {
+      this.#log.error(toObsError(error));
+      return new Map();
+    }
+  }
+}
