@@ -3,6 +3,7 @@ import { spawnSync } from "node:child_process";
 import { mkdirSync, renameSync, rmSync } from "node:fs";
 import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
+import { buildPage } from "./build-page.mjs";
 
 export const ROOT = fileURLToPath(new URL("..", import.meta.url));
 
@@ -32,6 +33,7 @@ export function compile(bun, output, flags = []) {
   const building = `${output}.${process.pid}`;
   // The bundler writes NODE_ENV into the code, and BUN_OPTIONS would add to its flags.
   const { NODE_ENV, BUN_OPTIONS, ...env } = process.env;
+  buildPage(bun, env);
   try {
     const { status } = spawnSync(bun, ["build", ...FLAGS, ...flags, "src/main.ts", "--outfile", building], {
       cwd: ROOT,

@@ -1,0 +1,90 @@
+import { button, fill, h } from "../dom.ts";
+import { confirmed, note, plural } from "../widgets.ts";
+
+/** Sends a change to the inbox, and says whether it was made. */
+export type Change = (method: "PUT" | "DELETE", path: string, body?: unknown) => Promise<boolean>;
+
+const FOR_GOOD = "This cannot be undone. The governance log keeps its own record.";
+
+/** The bar above the list: actions on everything, or on a selection. */
+export class Batch {
+  readonly element = h("div", { class: "actions batch" });
+  readonly #change: Change;
+  readonly #list: HTMLElement;
+  readonly #count = note("");
+  readonly #all = h("input", { type: "checkbox", "aria-label": "Select all shown", onchange: () => this.#tickAll() });
+  #proceed: HTMLButtonElement | undefined;
+
+  constructor(list: HTMLElement, change: Change) {
+    this.#list = list;
+    this.#change = change;
+    this.#showActions();
+  }
+
+  /** For a row. It shows only while selecting. */
+  checkbox(id: number, title: string): HTMLInputElement {
+    return h("input", { type: "checkbox", value: id, "aria-label": `Select ${title}`, onchange: () => this.update() });
+  }
+
+  update(): void {
+    const [shown, ticked] = [this.#boxes().length, this.#ids().length];
+    this.element.hidden = shown === 0;
+    this.#count.textContent = this.#proceed ? `${ticked} selected` : `${plural(shown, "notification")} shown`;
+    this.#all.checked = ticked > 0 && ticked === shown;
+    this.#all.indeterminate = ticked > 0 && ticked < shown;
+    if (this.#proceed) this.#proceed.disabled = ticked === 0;
+  }
+
+  #showActions(): void {
+    this.#proceed = undefined;
+    this.#list.classList.remove("selecting");
+    for (const box of this.#boxes()) box.checked = false;
+    const remove = async (question: string, scope: string, path: string): Promise<unknown> =>
+      (await confirmed(question, `${scope} ${FOR_GOOD}`, "Delete")) && this.#change("DELETE", path);
+    const scope = "That includes any that are filtered out or not yet loaded.";
+    fill(
+      this.element,
+      this.#count,
+      button("Read All", () => this.#change("PUT", "read-all"), "quiet"),
+      button("Select & Read", () => this.#select("Mark as read", "", (ids) => this.#read(ids)), "quiet"),
+      button("Select & Delete", () => this.#select("Delete", "danger", (ids) => this.#delete(ids)), "quiet"),
+      button("Delete Read", () => remove("Delete all read notifications?", scope, "delete-all-read"), "quiet"),
+      button("Delete All", () => remove("Delete all notifications?", scope, "delete-all"), "quiet danger"),
+    );
+    this.update();
+  }
+
+  #select(label: string, kind: string, act: (ids: number[]) => Promise<boolean>): void {
+    const finish = (): void => {
+      this.#showActions();
+      this.element.querySelector("button")?.focus({ preventScroll: true });
+    };
+    this.#proceed = button(label, async () => (await act(this.#ids())) && finish(), `solid ${kind}`);
+    this.#list.classList.add("selecting");
+    fill(this.element, h("label", {}, this.#all, this.#count), button("Cancel", finish), this.#proceed);
+    this.update();
+    this.#all.focus({ preventScroll: true });
+  }
+
+  #read(ids: number[]): Promise<boolean> {
+    return this.#change("PUT", "batch-read", { ids });
+  }
+
+  async #delete(ids: number[]): Promise<boolean> {
+    const agreed = await confirmed(`Delete ${plural(ids.length, "notification")}?`, FOR_GOOD, "Delete");
+    return agreed && this.#change("DELETE", "batch-delete", { ids });
+  }
+
+  #tickAll(): void {
+    for (const box of this.#boxes()) box.checked = this.#all.checked;
+    this.update();
+  }
+
+  #boxes(): HTMLInputElement[] {
+    return [...this.#list.querySelectorAll<HTMLInputElement>(".report > input")];
+  }
+
+  #ids(): number[] {
+    return this.#boxes().flatMap(({ checked, value }) => (checked ? Number(value) : []));
+  }
+}

@@ -1,0 +1,66 @@
+import { arrange, button, fill, h, keepingPlace, searchBox } from "../dom.ts";
+import { codeBlock } from "../highlight.ts";
+import { KEPT_EVENTS, type StreamEvent } from "../stream.ts";
+import { throttled } from "../timing.ts";
+import type { View } from "../view.ts";
+import { badge, empty, type Tone, time } from "../widgets.ts";
+
+const TONES: readonly (readonly [RegExp, Tone])[] = [
+  [/denied|fail|error|disabled/, "red"],
+  [/^(governance|notification)/, "violet"],
+  [/^secret/, "teal"],
+  [/^task/, "blue"],
+];
+
+export const events: View = {
+  name: "events",
+  title: "Live events",
+  about: `What the broker has broadcast since this page opened, up to the last ${KEPT_EVENTS}.`,
+  icon: "M3 12h4l3-8 4 16 3-8h4",
+  open({ stream, signal }) {
+    const [list, foot] = [h("div", { class: "rows" }), h("div", { class: "foot" })];
+    const rows = new WeakMap<StreamEvent, HTMLElement>();
+    let frozen: readonly StreamEvent[] | undefined;
+    const draw = throttled(() => {
+      const wanted = filter.value.trim().toLowerCase();
+      const found = (frozen ?? stream.recent).filter(({ name, data }) =>
+        `${name} ${data}`.toLowerCase().includes(wanted),
+      );
+      const elements = found.reverse().map((event) => {
+        const element = rows.get(event) ?? row(event);
+        rows.set(event, element);
+        return element;
+      });
+      keepingPlace(list, () => arrange(list, elements));
+      if (found.length > 0) fill(foot);
+      else if (wanted) fill(foot, empty("Nothing matches", "Try a shorter filter."));
+      else
+        fill(foot, empty("Waiting for events", "They appear here as agents read secrets, run tasks and emit events."));
+    }, 100);
+    const filter = searchBox("Filter events", draw);
+    const pause = button("Pause", () => {
+      frozen = frozen ? undefined : [...stream.recent];
+      pause.textContent = frozen ? "Resume" : "Pause";
+      void draw();
+    });
+    stream.watch(/^/, draw, signal);
+    void draw();
+    return [h("div", { class: "toolbar" }, filter, pause), h("div", { class: "card" }, list, foot)];
+  },
+};
+
+function row({ name, data, at }: StreamEvent): HTMLElement {
+  const tone = TONES.find(([pattern]) => pattern.test(name))?.[1];
+  const summary = h("summary", {}, time(at, "second"), badge(name, tone), h("code", {}, data.slice(0, 200)));
+  const details = h("details", { class: "event" }, summary);
+  details.addEventListener("toggle", () => details.append(codeBlock(indented(data), "json")), { once: true });
+  return details;
+}
+
+function indented(data: string): string {
+  try {
+    return JSON.stringify(JSON.parse(data), null, 2);
+  } catch {
+    return data;
+  }
+}

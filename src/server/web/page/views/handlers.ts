@@ -1,0 +1,51 @@
+import type { Problem } from "../api.ts";
+import { h } from "../dom.ts";
+import { type Columns, listing } from "../table.ts";
+import type { View } from "../view.ts";
+import { badge, code, note, place, plural } from "../widgets.ts";
+
+interface Handler {
+  readonly name: string;
+  readonly kind: string;
+  readonly event: string;
+  readonly priority: number;
+  readonly gate: boolean;
+  readonly timeoutMs: number;
+  readonly state: "enabled" | "disabled";
+  readonly disabledBy?: string;
+  readonly failures: number;
+  readonly source?: string;
+  readonly line?: number;
+}
+
+const COLUMNS: Columns<Handler> = {
+  Handler: ({ name, kind }) => [h("strong", {}, name), note(kind)],
+  State: ({ state, disabledBy, failures }) => [
+    badge(state, state === "disabled" ? "red" : failures > 0 ? "amber" : "green"),
+    disabledBy === "request" ? note("by request") : failures > 0 && note(plural(failures, "failure")),
+  ],
+  Event: ({ event, gate }) => [code(event), gate && badge("gate", "violet")],
+  Priority: ({ priority }) => String(priority),
+  Timeout: ({ timeoutMs }) => `${timeoutMs / 1000}\u00a0s`,
+  Origin: ({ source, line }) => place(source, line),
+};
+
+export const handlers: View = {
+  name: "handlers",
+  title: "Handlers",
+  about: "The hooks, plugins and extensions of this broker, in the order that they run.",
+  icon: "M9 3v5M15 3v5M6 8h12v4a6 6 0 0 1-12 0zM12 18v3",
+  open: (context) =>
+    listing(
+      {
+        path: "v1/handlers",
+        noun: "handler",
+        columns: COLUMNS,
+        whenEmpty: "Add a command under hooks in the config, or a plugin.",
+        events: /^(plugin|config|governance)/,
+        pollMs: 5000,
+        items: (reply: { handlers: Handler[]; errors: Problem[] }) => reply.handlers,
+      },
+      context,
+    ),
+};
