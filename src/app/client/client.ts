@@ -26,6 +26,7 @@ export class BrokerClient {
   readonly #settings: BrokerSettings;
   readonly #http: HttpClient;
   readonly #log: Logger;
+  readonly #warned = new Set<string>();
 
   constructor(variables: Variables, log: Logger) {
     this.#settings = brokerSettings(variables);
@@ -44,7 +45,9 @@ export class BrokerClient {
     if (isRedirect) throw this.#unavailable("it redirected, and a token follows no redirect", "Use the final address.");
     const told = v.safeParse(progressReply(), content);
     for (const warning of (told.success && told.output.warnings) || []) {
-      this.#log.warn(warning.code ? errorFrom(warning) : warning.message);
+      const text = JSON.stringify(warning);
+      if (!this.#warned.has(text)) this.#log.warn(warning.code ? errorFrom(warning) : warning.message);
+      this.#warned.add(text);
     }
     if (status < 300) {
       const reply = v.safeParse(call.reply, content);

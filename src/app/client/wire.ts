@@ -27,7 +27,7 @@ export function report() {
 export type Report = v.InferOutput<ReturnType<typeof report>>;
 
 export function callerReply() {
-  return v.object({ agent: v.nullable(v.string()), environment: v.string() });
+  return v.object({ agent: v.nullable(v.string()), environment: v.string(), warnings: warnings() });
 }
 
 export function secretReply() {

@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { callerReply } from "../../app/client/wire.ts";
 import type { Invocation } from "../command.ts";
 import { emitWith } from "../hooks/emit.ts";
 import { connect } from "./connect.ts";
@@ -8,6 +9,8 @@ export function emit(invocation: Invocation): Promise<number> {
   const reply = v.object({ cancelled: v.boolean(), by: text, reason: text, payload: v.optional(v.unknown()) });
   return emitWith(invocation, async (event, data) => {
     const client = await connect(invocation);
+    // The verdict comes without the config's warnings.
+    await client.call({ path: "/v1/caller", reply: callerReply() });
     const body = { event, payload: data };
     const { cancelled, by, reason, payload } = await client.call({ path: "/v1/events", body, reply });
     return { veto: cancelled ? { by, reason } : undefined, payload };

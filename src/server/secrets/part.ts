@@ -4,7 +4,9 @@ import { callerReply, secretReply } from "../../app/client/wire.ts";
 import { IssuedSecrets } from "../../secrets/issued.ts";
 import type { Broker, Part } from "../broker.ts";
 import { route } from "../route.ts";
+import { failure } from "./answer.ts";
 import { configRoutes } from "./config-routes.ts";
+import { revokeLeases } from "./leases.ts";
 import { runRoutes } from "./run-routes.ts";
 import { Views } from "./views.ts";
 
@@ -14,9 +16,13 @@ export async function start(broker: Broker): Promise<Part> {
     method: "GET",
     path: "/v1/caller",
     role: "agent",
-    summary: "The token's agent, or null for an admin, and the broker's environment",
+    summary: "The token's agent, or null for an admin, the broker's environment, and its config's warnings",
     reply: callerReply(),
-    handle: ({ caller }) => ({ agent: caller.agent ?? null, environment: broker.services.environment }),
+    handle: async ({ caller }) => ({
+      agent: caller.agent ?? null,
+      environment: broker.services.environment,
+      warnings: await views.warnings(views.identity(caller)),
+    }),
   });
   const readSecret = route({
     method: "GET",
@@ -27,8 +33,15 @@ export async function start(broker: Broker): Promise<Part> {
     query: v.object({ path: v.string() }),
     reply: secretReply(),
     async handle({ caller, query: { path } }) {
-      const { secrets, warnings } = views.identity(caller);
-      return { path, ...encodeBytes(await secrets.issuingTo(new IssuedSecrets()).get(path)), warnings };
+      const identity = views.identity(caller);
+      const warnings = await views.warnings(identity);
+      const issued = new IssuedSecrets();
+      try {
+        return { path, ...encodeBytes(await identity.secrets.issuingTo(issued).get(path)), warnings };
+      } catch (error) {
+        await revokeLeases(issued.leases, broker.log);
+        return failure(error, warnings);
+      }
     },
   });
   return { routes: [whoAmI, readSecret, ...configRoutes(views), ...runRoutes(broker, views)] };

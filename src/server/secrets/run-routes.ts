@@ -2,9 +2,11 @@ import { constants } from "node:os";
 import * as v from "valibot";
 import { envReply, errorFrom, progressReply, runReply, toWire } from "../../app/client/wire.ts";
 import { Events } from "../../app/events/events.ts";
+import { MOST_WAITING } from "../../app/hooks/hooks.ts";
 import { TaskEvents } from "../../app/task/task-events.ts";
 import { ObsError } from "../../platform/errors.ts";
 import type { Broker } from "../broker.ts";
+import { tooBusy } from "../http/failure.ts";
 import { type Caller, type Route, route } from "../route.ts";
 import { answer } from "./answer.ts";
 import { grant, type HandoverRequest, handoverRequest, variablesOf } from "./grant.ts";
@@ -18,6 +20,8 @@ export function runRoutes(broker: Broker, views: Views): Route[] {
   broker.onCallerEnded((caller) => tasks.endAllOf(caller));
   const open = async (caller: Caller, request: HandoverRequest): Promise<[Visit, Events]> => {
     broker.hooks.requirePlugins();
+    // Reads and emitted events stop at half of this, so a flood of those cannot keep a command from starting.
+    if (broker.hooks.waiting >= 2 * MOST_WAITING) throw tooBusy("the handlers are too far behind to follow a task");
     const identity = views.identity(caller);
     const visit = new Visit(broker, identity, await views.view(identity), variablesOf(request));
     return [visit, new Events(visit, broker.hooks)];

@@ -22,8 +22,6 @@ export interface Identity {
   /** Undefined for an admin. */
   readonly agent: Agent | undefined;
   readonly secrets: SecretManager;
-  /** From the control keys' load, which is all that a secret's read needs. */
-  readonly warnings: readonly Report[] | undefined;
 }
 
 /** What each caller is and may see, worked out once. */
@@ -35,17 +33,14 @@ export class Views {
   static async open(broker: Broker): Promise<Views> {
     const { services } = broker;
     const [control, manager] = [await services.control(), await services.secrets()];
-    const identityOf = (agent: Agent | undefined, { local }: Control): Identity => {
-      const warnings = warningsFor(agent, local.merge.warnings).map(toReport);
-      return { agent, secrets: manager.as(agent), warnings: warnings.length > 0 ? warnings : undefined };
-    };
-    const identities = new Map<string | undefined, Identity | ObsError>([[undefined, identityOf(undefined, control)]]);
+    const identityOf = (agent?: Agent): Identity => ({ agent, secrets: manager.as(agent) });
+    const identities = new Map<string | undefined, Identity | ObsError>([[undefined, identityOf()]]);
     for (const id of definedAgents(control).keys()) {
       try {
         // A rule may stand under a condition on ${obs:agent}.
         const own = control.local.scope.agentWasAskedFor ? new Control(await services.readLocal(id)) : control;
         throwAll(own.errors);
-        identities.set(id, identityOf(definedAgents(own).get(id) ?? unknownAgent(id), own));
+        identities.set(id, identityOf(definedAgents(own).get(id) ?? unknownAgent(id)));
       } catch (error) {
         if (!(error instanceof ObsError)) throw error;
         identities.set(id, error);
@@ -63,6 +58,12 @@ export class Views {
     const found = this.#identities.get(role === "admin" ? undefined : agent) ?? unknownAgent(agent);
     if (found instanceof ObsError) throw found;
     return found;
+  }
+
+  /** The config's, for a request that needs nothing else of it. */
+  async warnings({ agent }: Identity): Promise<Report[] | undefined> {
+    const { warnings } = (await this.#broker.current().config()).merge;
+    return warnings.length > 0 ? warningsFor(agent, warnings).map(toReport) : undefined;
   }
 
   /** If the config does not load for this identity, its last good view stays, as the broker's own does. */
