@@ -8,6 +8,7 @@ import { runSettings } from "../run/settings.ts";
 import { coordinationSettings } from "../secrets/coordination/settings.ts";
 import type { ProviderType } from "../secrets/provider.ts";
 import { auditSettings, secretsSettings } from "../secrets/settings.ts";
+import { governanceSettings } from "./governance-settings.ts";
 import { agentSettings, agentsSettings } from "./identity.ts";
 
 /** Each module defines its own keys. This is the one list of them. */
@@ -23,6 +24,7 @@ export function ownKeys(providerTypes: Readonly<Record<string, ProviderType>>, s
     run: runSettings,
     profiles: () => v.record(v.string(), v.optional(runSettings())),
     hotReload: hotReloadSettings,
+    governance: governanceSettings,
     environments: () => v.array(text()),
   });
 }

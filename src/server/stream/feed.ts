@@ -28,7 +28,8 @@ export function feed(hub: Hub, hooks: Hooks, isAgent: (name: string) => boolean)
 
 /** What an agent emits is its own, whoever the payload names. */
 function ownerOf({ name, source, payload }: HookEvent, isAgent: (name: string) => boolean): string | undefined {
-  if (isAgent(source)) return source;
+  // An agent may be called `system`, which must not give it all of obs's own events.
+  if (source !== "system" && isAgent(source)) return source;
   if (!isRecord(payload)) return undefined;
   const assignee = isRecord(payload.task) ? payload.task.assigned_to : undefined;
   const named = name.startsWith("secret:") ? payload.accessor : (payload.agentId ?? payload.agentName ?? assignee);

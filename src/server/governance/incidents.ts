@@ -1,0 +1,85 @@
+import { isRecord } from "../../platform/json.ts";
+import type { Gateway } from "./gateway.ts";
+import { OBS } from "./kinds.ts";
+import { code } from "./markdown.ts";
+
+const WINDOW_MINUTES = 10;
+const MOST_DENIALS = 10;
+const DAY_MS = 86_400_000;
+const ROTATION_NEWS: Readonly<Record<string, string>> = {
+  due_soon: "will soon be due for rotation",
+  failed: "could not be rotated",
+};
+
+/** Reports what obs itself notices: denied access, due rotations and disabled plugins. */
+export class Incidents {
+  readonly #gateway: Gateway;
+  /** By agent: the denials that were reported lately. */
+  readonly #windows = new Map<string, { readonly until: number; readonly seen: Set<string> }>();
+
+  constructor(gateway: Gateway) {
+    this.#gateway = gateway;
+  }
+
+  /** The audit log has every denial. Here repeats are left out, and a flood ends in one notice. */
+  denied(payload: unknown): void {
+    const { accessor = OBS, action = "read", key = "", reason = "access_denied" } = textsIn(payload);
+    const seen = this.#seenLately(accessor);
+    const denial = `${action} ${key}`;
+    if (seen.has(denial) || seen.size > MOST_DENIALS) return;
+    const isFlood = seen.add(denial).size > MOST_DENIALS;
+    const refusal = `${code(accessor)} asked to ${action} ${code(key)}, and was refused (${code(reason)}).`;
+    const pause = isFlood ? ` Its further denials go unreported for up to ${WINDOW_MINUTES} minutes.` : "";
+    this.#gateway.submit({
+      sender: accessor,
+      category: "access_denied",
+      title: isFlood ? `${accessor} keeps being refused` : `${accessor} was refused ${key}`,
+      content: `${refusal}${pause}\n\nTo see every attempt, run \`obs audit show --result denied\`.`,
+      data: { agentName: accessor, key, action, reason },
+    });
+  }
+
+  /** At most once a day for each secret and state, however often the broker restarts. */
+  rotationDue(payload: unknown): void {
+    const { key = "", state = "due", dueAt, reason } = textsIn(payload);
+    const news = ROTATION_NEWS[state] ?? "is due for rotation";
+    const title = `${key} ${news}`;
+    if (this.#gateway.log.hasSince(Date.now() - DAY_MS, "rotation_due", title)) return;
+    const paragraphs = [
+      `The secret ${code(key)} ${news}.${dueAt ? ` Its due time is ${dueAt}.` : ""}`,
+      reason && `Cause: ${code(reason)}`,
+      "`obs secrets status` shows its age and its policy.",
+    ];
+    const content = paragraphs.filter(Boolean).join("\n\n");
+    this.#gateway.submit({
+      sender: OBS,
+      category: "rotation_due",
+      title,
+      content,
+      data: { key, state, dueAt, reason },
+    });
+  }
+
+  pluginDisabled(payload: unknown): void {
+    const { name = "", reason = "" } = textsIn(payload);
+    this.#gateway.submit({
+      ...{ sender: OBS, category: "plugin_disabled", title: `A handler of ${name} was disabled` },
+      content: `A handler of ${code(name)} was disabled: ${code(reason)}.\n\n\`obs hooks list\` shows which one.`,
+      data: { name, reason },
+    });
+  }
+
+  #seenLately(agent: string): Set<string> {
+    const now = Date.now();
+    const known = this.#windows.get(agent);
+    const window =
+      known && now < known.until ? known : { until: now + WINDOW_MINUTES * 60_000, seen: new Set<string>() };
+    this.#windows.set(agent, window);
+    return window.seen;
+  }
+}
+
+function textsIn(payload: unknown): Record<string, string | undefined> {
+  const entries = isRecord(payload) ? Object.entries(payload) : [];
+  return Object.fromEntries(entries.filter((entry): entry is [string, string] => typeof entry[1] === "string"));
+}

@@ -1,0 +1,31 @@
+interface Kind {
+  /** Its name among hooks. */
+  readonly event: string;
+  /** Its name in the stream, if that differs. */
+  readonly broadcast?: string;
+  /** Whether it reaches the inbox when no reader decides. */
+  readonly notifies: boolean;
+  /** For a kind that an agent can cause at will: how many of the latest stay, for each agent. */
+  readonly kept?: number;
+}
+
+export type Category =
+  "review" | "intervention" | "janitor" | "budget_alert" | "access_denied" | "rotation_due" | "plugin_disabled";
+
+export const KINDS: Readonly<Record<Category, Kind>> = {
+  review: { event: "governance:review:after", broadcast: "governance:review", notifies: false, kept: 2000 },
+  intervention: {
+    event: "governance:intervention:after",
+    broadcast: "governance:intervention",
+    notifies: true,
+    kept: 500,
+  },
+  janitor: { event: "governance:janitor:after", notifies: false },
+  budget_alert: { event: "governance:budget:alert", notifies: true },
+  access_denied: { event: "governance:access:denied", notifies: true, kept: 200 },
+  rotation_due: { event: "governance:rotation:due", notifies: true },
+  plugin_disabled: { event: "governance:plugin:disabled", notifies: true },
+};
+
+/** The sender of what concerns no agent. */
+export const OBS = "obs";

@@ -1,0 +1,122 @@
+import type { HookEvent } from "../../hooks/event.ts";
+import { isRecord, toJson } from "../../platform/json.ts";
+import type { Answer, Context } from "./context.ts";
+import type { Gateway } from "./gateway.ts";
+import { HookQueue } from "./hook-queue.ts";
+import { OBS } from "./kinds.ts";
+import { code } from "./markdown.ts";
+import { type OpenTask, OpenTasks, type TaskFacts, taskIn } from "./open-tasks.ts";
+
+const STARTS = ["task:execute:after", "agent:claimed"];
+const COMPLETIONS = ["task:completed", "task:complete:after"];
+const OTHER_ENDS = ["task:failed", "task:fail:after", "task:interrupt:after", "agent:completed", "agent:failed"];
+const DEFAULT_SAMPLE_RATE = 0.3;
+const MOST_DETAIL_CHARACTERS = 64 * 1024;
+/** For each agent in one check, since every report is a write to disk. */
+const MOST_INTERVENTIONS = 10;
+const MINUTE_MS = 60_000;
+/** While interventions are off, a task whose end never comes is forgotten after this. */
+const FORGET_AFTER_MS = 24 * 60 * MINUTE_MS;
+
+/** Follows tasks: reviews a sample of those that complete, and reports those that do not end. */
+export class TaskWatch {
+  readonly #context: Context;
+  readonly #gateway: Gateway;
+  readonly #open = new OpenTasks();
+  readonly #reviews: HookQueue;
+  readonly #interventions: HookQueue;
+  /** By event ID, which the two names of one moment share. */
+  readonly #completions = new Map<string, unknown>();
+  readonly #warned = new Set<string>();
+
+  constructor(context: Context, gateway: Gateway) {
+    this.#context = context;
+    this.#gateway = gateway;
+    this.#reviews = new HookQueue(context);
+    this.#interventions = new HookQueue(context);
+  }
+
+  hear(event: HookEvent, emitter: string | undefined): void {
+    const task = taskIn(event.payload, emitter);
+    if (!task) return;
+    if (COMPLETIONS.includes(event.name)) this.#completed(event, task, emitter);
+    else if (OTHER_ENDS.includes(event.name)) this.#open.end(task.id, emitter);
+    else if (STARTS.includes(event.name) && !this.#open.start(task, emitter)) {
+      this.#warnOnce(`${emitter ?? "an admin or a plugin"} has too many open tasks, so its newest are not watched`);
+    }
+  }
+
+  async checkStuck(): Promise<void> {
+    const { intervention } = await this.#context.settings();
+    const limitMs = intervention ? intervention.after_minutes * MINUTE_MS : FORGET_AFTER_MS;
+    const late = this.#open.takeStartedBefore(Date.now() - limitMs, MOST_INTERVENTIONS);
+    if (intervention) for (const task of late) this.#intervene(task, intervention.after_minutes, intervention.hook);
+  }
+
+  #completed({ id, payload }: HookEvent, told: TaskFacts, emitter: string | undefined): void {
+    const isTwin = this.#completions.has(id);
+    this.#completions.set(id, { ...(this.#completions.get(id) ?? {}), ...(payload as object) });
+    if (isTwin) return;
+    const known = this.#open.end(told.id, emitter);
+    this.#context.background(async () => {
+      // The twin, if there is one, has been heard by the time that this resumes.
+      await undefined;
+      const details = this.#completions.get(id);
+      this.#completions.delete(id);
+      const { title, agent } = taskIn(details, emitter) ?? told;
+      const task = {
+        id: told.id,
+        title: title === told.id ? (known?.title ?? title) : title,
+        agent: agent ?? known?.agent,
+      };
+      await this.#review(task, isRecord(details) && toJson(details).length <= MOST_DETAIL_CHARACTERS ? details : {});
+    });
+  }
+
+  async #review({ id, title, agent }: TaskFacts, details: Record<string, unknown>): Promise<void> {
+    const { review } = await this.#context.settings();
+    if (!review || Math.random() >= (review.sample_rate ?? DEFAULT_SAMPLE_RATE)) return;
+    const task = { ...(isRecord(details.task) ? details.task : {}), id, title, assigned_to: agent ?? null };
+    const input = { task, result: details.result, duration: details.duration };
+    const isQueued = this.#reviews.add(agent, async () => {
+      const answer = await this.#context.ask(review.hook, input, "report");
+      if (answer.failure !== undefined && this.#context.isStopping) return;
+      const report = reportOf(review.hook, answer);
+      this.#gateway.submit({
+        ...{ sender: agent ?? OBS, category: "review", title: `Review of ${title}`, content: report },
+        data: { taskId: id, taskTitle: title, reviewer: review.hook, report, timestamp: new Date().toISOString() },
+      });
+    });
+    if (!isQueued) this.#warnOnce(`tasks of ${agent ?? OBS} end faster than they are reviewed, so some are skipped`);
+  }
+
+  #intervene({ id, title, agent, startedAt }: OpenTask, limit: number, hook: string | undefined): void {
+    const minutesElapsed = Math.round(((Date.now() - startedAt) / MINUTE_MS) * 100) / 100;
+    const reason = `it has not ended after ${minutesElapsed} minutes, and the limit is ${limit}`;
+    const facts = { taskId: id, taskTitle: title, agentName: agent ?? OBS, reason, minutesElapsed };
+    const summary = `The task ${code(title)} (ID ${code(id)}) looks stuck: ${reason}.`;
+    const submit = (interventionAgent: string, report?: string): void =>
+      this.#gateway.submit({
+        ...{ sender: facts.agentName, category: "intervention", title: `${title} is stuck` },
+        content: report === undefined ? summary : `${summary}\n\n${report}`,
+        data: { ...facts, interventionAgent, report: report ?? summary, timestamp: new Date().toISOString() },
+      });
+    const input = { task: { id, title, assigned_to: agent ?? null, status: "blocked" }, reason, minutesElapsed };
+    const isQueued =
+      hook !== undefined &&
+      this.#interventions.add(agent, async () =>
+        submit(hook, reportOf(hook, await this.#context.ask(hook, input, "report"))),
+      );
+    if (!isQueued) submit(OBS);
+  }
+
+  #warnOnce(warning: string): void {
+    if (!this.#warned.has(warning)) this.#context.broker.log.warn(warning);
+    this.#warned.add(warning);
+  }
+}
+
+function reportOf(hook: string, answer: Answer): string {
+  if (answer.failure !== undefined) return `The hook ${code(hook)} gave no report: it ${answer.failure}.`;
+  return answer.text || `The hook ${code(hook)} gave an empty report.`;
+}
