@@ -1,0 +1,75 @@
+import { requirePerson } from "../../app/person-only.ts";
+import { EXIT } from "../../platform/error-codes.ts";
+import { ObsError } from "../../platform/errors.ts";
+import { toJson } from "../../platform/json.ts";
+import { print } from "../../platform/stdio.ts";
+import { plural, printable } from "../../platform/text.ts";
+import { brokerFolder } from "../../server/broker.ts";
+import { InboxDatabase } from "../../server/inbox/database.ts";
+import { Inbox, type Notification } from "../../server/inbox/inbox.ts";
+import type { InboxQuery } from "../../server/inbox/query.ts";
+import type { Invocation } from "../command.ts";
+import { formatTable } from "../table.ts";
+import { queryFromFlags } from "./flags.ts";
+
+/** It opens the broker's file itself, which SQLite allows while the broker runs. */
+export async function run(invocation: Invocation): Promise<number> {
+  const query = queryFromFlags(invocation);
+  const session = await invocation.session();
+  await requirePerson(session, "use the inbox", { event: "broker.inbox", action: "read", path: "*" });
+  const database = new InboxDatabase(brokerFolder(session));
+  try {
+    const inbox = new Inbox(database);
+    if (invocation.has("mark-all-read")) markAll(inbox, invocation);
+    else {
+      const printed = invocation.args.length > 0 ? show(inbox, invocation) : list(inbox, query, invocation);
+      if (invocation.has("mark-read")) inbox.markRead(printed.map(({ id }) => id));
+    }
+  } finally {
+    database.close();
+  }
+  return EXIT.ok;
+}
+
+function markAll(inbox: Inbox, { has, log }: Invocation): void {
+  const updated = inbox.markRead("all");
+  if (has("json")) printJson({ updated });
+  else log.info(`marked ${plural(updated, "notification")} as read`);
+}
+
+function list(inbox: Inbox, query: InboxQuery, { has, log }: Invocation): Notification[] {
+  const page = inbox.list(query);
+  const { notifications, hasMore } = page;
+  if (has("json")) printJson(page);
+  else if (notifications.length === 0) log.info("no notification matches");
+  else {
+    const rows = notifications.map(({ id, read, createdAt, category, sender, title }) => [
+      ...[String(id), read ? "read" : "unread", createdAt.replace(/\.\d+/, ""), category, sender, title],
+    ]);
+    print(formatTable([["ID", "STATE", "TIME", "CATEGORY", "SENDER", "TITLE"], ...rows]));
+    if (hasMore) log.info(`there are more: add --offset ${(query.offset ?? 0) + notifications.length}`);
+  }
+  return notifications;
+}
+
+function show(inbox: Inbox, { args, has }: Invocation): Notification[] {
+  const notifications = args.map((id) => {
+    const found = /^\d{1,15}$/.test(id) ? inbox.get(Number(id)) : undefined;
+    if (found) return found;
+    throw new ObsError("usage", `there is no notification ${id}`, { hint: "Run `obs inbox` to see their IDs." });
+  });
+  if (has("json")) printJson({ notifications, hasMore: false });
+  else print(notifications.map(asText).join("\n"));
+  return notifications;
+}
+
+function asText({ id, createdAt, category, sender, title, content }: Notification): string {
+  const body = content.replaceAll("\t", "    ").split(/\r?\n/);
+  const lines = [title, `#${id}  ${createdAt}  ${category}  from ${sender}`, "", ...body];
+  return lines.map((line) => `${printable(line)}\n`).join("");
+}
+
+/** JSON leaves DEL and the C1 controls bare, and a terminal obeys some of them. */
+function printJson(value: unknown): void {
+  print(`${toJson(value).replace(/\p{Cc}/gu, (control) => `\\u00${control.charCodeAt(0).toString(16)}`)}\n`);
+}
