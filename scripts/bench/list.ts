@@ -1,4 +1,5 @@
 import type { Benchmark } from "./benchmark.ts";
+import { brokerReads, brokerSoak } from "./benchmarks/broker.ts";
 import { commandGates } from "./benchmarks/command-gates.ts";
 import { configManyMaps, configOneMap } from "./benchmarks/config-growth.ts";
 import { configLoad } from "./benchmarks/config-load.ts";
@@ -29,4 +30,6 @@ export const BENCHMARKS: readonly Benchmark[] = [
   hostEvents,
   ...shellBenchmarks,
   scan,
+  brokerReads,
+  brokerSoak,
 ];

@@ -1,9 +1,10 @@
-import { readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { readdirSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { once } from "../../../src/platform/once.ts";
 import type { Benchmark, Contender } from "../benchmark.ts";
 import { median } from "../measure.ts";
 import { expectTarget } from "../report.ts";
+import { residentMegabytes } from "../resident.ts";
 import type { Workbench } from "../workbench.ts";
 
 // These figures come from inside one long run of `obs config watch`, so they are taken and judged in `verify`.
@@ -73,7 +74,7 @@ async function footprintAfter(reloads: number, { pid, edit }: Watch): Promise<{ 
     await edit();
     if (left > SAMPLES) continue;
     files.push(readdirSync(`/proc/${pid}/fd`).length);
-    megabytes.push((Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1]) * 1024) / 1e6);
+    megabytes.push(residentMegabytes(pid));
   }
   return { files: median(files), megabytes: median(megabytes) };
 }
