@@ -76,7 +76,7 @@ export function sessionRoutes(code: SignInCode): Route[] {
 
 async function record({ services }: Broker, action: string, { id }: TokenInfo): Promise<void> {
   await (await services.audit()).append([
-    { event: "broker.token", action, path: id, result: "success", origin: "web page" },
+    { event: "broker.token", action, path: `admin/${id}`, result: "success", origin: "web page" },
   ]);
 }
 

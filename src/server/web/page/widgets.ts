@@ -4,6 +4,7 @@ import { button, type Child, h } from "./dom.ts";
 export type Tone = "grey" | "green" | "amber" | "red" | "blue" | "violet" | "teal" | "pink";
 
 const SVG = "http://www.w3.org/2000/svg";
+const LONGEST_UNBROKEN = 28;
 
 export function icon(shape: string): SVGElement {
   const [svg, path] = [document.createElementNS(SVG, "svg"), document.createElementNS(SVG, "path")];
@@ -26,8 +27,9 @@ export function plural(count: number, noun: string): string {
   return `${count.toLocaleString()} ${noun}${count === 1 ? "" : "s"}`;
 }
 
+/** In a table, long text wraps so that short text need not. */
 export function code(text: string): HTMLElement {
-  return h("code", {}, text);
+  return h("code", { class: text.length > LONGEST_UNBROKEN && "long" }, text);
 }
 
 export function note(text: string): HTMLElement {

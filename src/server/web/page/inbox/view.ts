@@ -51,7 +51,7 @@ export const inbox: View = {
     const feed = new Feed(source, signal, list);
     feed.element.prepend(batch.element);
     stream.watch(/^(notification:|stream:missed)/, refresh, signal);
-    stream.watch(/^notification:/, () => fill(problems), signal);
+    stream.addEventListener("state", () => stream.connected && fill(problems), { signal });
     // Another tab, or obs inbox, may have changed it meanwhile.
     addEventListener("focus", refresh, { signal });
     feed.restart();
@@ -76,6 +76,7 @@ function preview({ id, content, truncated }: Notification): Child[] {
   const showAll = async (): Promise<void> => {
     try {
       text.replaceWith(markdown((await api<Notification>(`${INBOX}/${id}`)).content));
+      rest.closest(".report")?.querySelector("button")?.focus({ preventScroll: true });
       rest.remove();
     } catch (error) {
       fill(problems, failure(error));

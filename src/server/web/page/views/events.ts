@@ -50,17 +50,22 @@ export const events: View = {
 };
 
 function row({ name, data, at }: StreamEvent): HTMLElement {
+  const value: unknown = JSON.parse(data);
   const tone = TONES.find(([pattern]) => pattern.test(name))?.[1];
-  const summary = h("summary", {}, time(at, "second"), badge(name, tone), h("code", {}, data.slice(0, 200)));
+  const summary = h("summary", {}, time(at, "second"), badge(name, tone), h("code", {}, gist(value).slice(0, 200)));
   const details = h("details", { class: "event" }, summary);
-  details.addEventListener("toggle", () => details.append(codeBlock(indented(data), "json")), { once: true });
+  details.addEventListener("toggle", () => details.append(codeBlock(JSON.stringify(value, null, 2), "json")), {
+    once: true,
+  });
   return details;
 }
 
-function indented(data: string): string {
-  try {
-    return JSON.stringify(JSON.parse(data), null, 2);
-  } catch {
-    return data;
-  }
+/** The payload's fields on one line, without what the row already says. */
+function gist(value: unknown): string {
+  const payload = value instanceof Object && "payload" in value ? value.payload : value;
+  if (!(payload instanceof Object)) return JSON.stringify(payload);
+  const fields = Object.entries(payload).filter(([name]) => !/^(id|timestamp|createdAt)$/.test(name));
+  return fields
+    .map(([name, field]) => `${name}: ${typeof field === "string" ? field : JSON.stringify(field)}`)
+    .join(", ");
 }

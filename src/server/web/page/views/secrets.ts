@@ -46,7 +46,7 @@ export const secrets: View = {
         columns: COLUMNS,
         whenEmpty: "Store one with obs secrets set.",
         // Not reads: a survey asks the providers, and is audited.
-        events: /^secret.*(rotated|created|updated|deleted|changed)/,
+        events: /^secret:rotat/,
         items: (reply: { secrets: Secret[]; errors: Problem[] }) => reply.secrets,
       },
       context,
