@@ -1,5 +1,5 @@
-import { Conditions } from "./conditions.ts";
 import type { InboxDatabase } from "./database.ts";
+import { AMONG_IDS, distinct, firstIds, fold } from "./find.ts";
 import { type InboxQuery, PAGE_SIZE } from "./query.ts";
 
 export interface Message {
@@ -31,15 +31,7 @@ interface Row extends Message {
 }
 
 const COLUMNS = "id, created_at, sender, category, title, content, read";
-const AMONG_IDS = "id IN (SELECT value FROM json_each(?))";
-const ORDERS = {
-  newest: "created_at DESC, id DESC",
-  oldest: "created_at, id",
-  agent: "sender, created_at DESC, id DESC",
-} as const;
 const PREVIEW_CHARACTERS = 4000;
-/** Text with more matches than this is so common that reading in order fills a page sooner than the index would. */
-const MOST_CANDIDATES = 500;
 
 export class Inbox {
   readonly #database: InboxDatabase;
@@ -60,27 +52,19 @@ export class Inbox {
 
   /** It gives no total, since counting would cost more as the inbox grows. */
   list(query: InboxQuery): InboxPage {
-    const { sort = "newest", limit = PAGE_SIZE, offset = 0 } = query;
-    const { sql, values } = this.#conditions(query);
-    const rows = this.#database.all<Row>(
-      `SELECT ${COLUMNS} FROM notifications ${sql} ORDER BY ${ORDERS[sort]} LIMIT ? OFFSET ?`,
-      ...[...values, limit + 1, offset],
-    );
-    const notifications = rows.slice(0, limit).map((row) => notificationOf(row, PREVIEW_CHARACTERS));
-    return { notifications, hasMore: rows.length > limit };
+    const { limit = PAGE_SIZE, offset = 0 } = query;
+    const ids = firstIds(this.#database, query, offset + limit + 1).slice(offset);
+    const notifications = ids.slice(0, limit).flatMap((id) => this.get(id, PREVIEW_CHARACTERS) ?? []);
+    return { notifications, hasMore: ids.length > limit };
   }
 
-  get(id: number): Notification | undefined {
+  get(id: number, mostCharacters = Infinity): Notification | undefined {
     const row = this.#database.one<Row>(`SELECT ${COLUMNS} FROM notifications WHERE id = ?`, id);
-    return row && notificationOf(row, Infinity);
+    return row && notificationOf(row, mostCharacters);
   }
 
   filters(): { senders: string[]; categories: string[] } {
-    const distinct = (column: string): string[] =>
-      this.#database
-        .all<{ name: string }>(`SELECT DISTINCT ${column} AS name FROM notifications ORDER BY 1`)
-        .map(({ name }) => name);
-    return { senders: distinct("sender"), categories: distinct("category") };
+    return { senders: distinct(this.#database, "sender"), categories: distinct(this.#database, "category") };
   }
 
   unreadCount(): number {
@@ -99,36 +83,6 @@ export class Inbox {
     if (ids === "read") return this.#database.change("DELETE FROM notifications WHERE read = 1");
     return this.#database.change(`DELETE FROM notifications WHERE ${AMONG_IDS}`, JSON.stringify(ids));
   }
-
-  #conditions({ search, sender, category, unread, from, to, before }: InboxQuery): Conditions {
-    const where = new Conditions().oneOf("sender", sender).oneOf("category", category);
-    where.add("created_at >= ?", from).add("created_at <= ?", to);
-    if (unread !== undefined) where.always(unread ? "read = 0" : "read = 1");
-    if (before && "time" in before) where.add("created_at < ?", before.time);
-    if (before && "id" in before) {
-      // The item may have been deleted since. The time lets an index start at the right place.
-      const next = "SELECT created_at FROM notifications WHERE id >= ? ORDER BY id LIMIT 1";
-      where.add("created_at <= ?", this.#database.one<Row>(next, before.id)?.created_at).add("+id < ?", before.id);
-    }
-    if (search === undefined) return where;
-    const text = fold(search);
-    return where.add(AMONG_IDS, this.#candidates(text)).add("instr(folded, ?) > 0", text);
-  }
-
-  /** The IDs that hold the text, as JSON. Undefined if the index is of no help. */
-  #candidates(text: string): string | undefined {
-    if ([...text].length < 3 || text.includes("\0")) return undefined;
-    const rows = this.#database.all<{ id: number }>(
-      `SELECT rowid AS id FROM search WHERE search MATCH ? LIMIT ${MOST_CANDIDATES + 1}`,
-      `"${text.replaceAll('"', '""')}"`,
-    );
-    return rows.length > MOST_CANDIDATES ? undefined : JSON.stringify(rows.map(({ id }) => id));
-  }
-}
-
-/** SQLite ignores case in ASCII only. Upper case, since a letter's lower case can depend on its neighbours. */
-function fold(text: string): string {
-  return text.toWellFormed().normalize().toUpperCase();
 }
 
 function notificationOf({ id, created_at, sender, category, title, content, read }: Row, most: number): Notification {
