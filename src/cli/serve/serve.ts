@@ -46,9 +46,9 @@ function tlsOf({ value }: Invocation): Tls | undefined {
   throw new ObsError("usage", "--tls-cert and --tls-key go together", { hint: "Give both." });
 }
 
-/** A second signal has its usual effect, and ends the process at once. */
+/** A second signal has its usual effect, and ends the process at once. Listening for SIGHUP would undo `nohup`. */
 function onFirstSignal(work: () => void): void {
-  const signals = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+  const signals = ["SIGINT", "SIGTERM"] as const;
   const heard = (): void => {
     for (const signal of signals) process.off(signal, heard);
     work();

@@ -7,6 +7,7 @@ import type { Lock } from "../../platform/lock.ts";
 import type { Gateway } from "../http/gateway.ts";
 import { Site } from "../http/site.ts";
 import type { Address } from "./address.ts";
+import { handleClientErrors } from "./client-errors.ts";
 import { claimSocket } from "./socket.ts";
 import type { Tls } from "./tls.ts";
 
@@ -37,6 +38,7 @@ export async function listen(address: Address, gateway: Gateway, options: Listen
   const tls = path === undefined ? options.tls : undefined;
   const site = new Site(tls?.certificate, options.allowedHosts);
   const server = await serverFor(tls, options, (request, response) => void gateway.serve(request, response, site));
+  handleClientErrors(server);
   let lock: Lock | undefined;
   try {
     if (path !== undefined) lock = await claimSocket(path);
