@@ -5,6 +5,7 @@ import { configManyMaps, configOneMap } from "./benchmarks/config-growth.ts";
 import { configLoad } from "./benchmarks/config-load.ts";
 import { handlerTimeout } from "./benchmarks/handler-timeout.ts";
 import { hostEvents } from "./benchmarks/host-events.ts";
+import { inbox } from "./benchmarks/inbox.ts";
 import { localSecrets } from "./benchmarks/local-secrets.ts";
 import { redaction } from "./benchmarks/redaction.ts";
 import { redactionMemory } from "./benchmarks/redaction-memory.ts";
@@ -32,4 +33,5 @@ export const BENCHMARKS: readonly Benchmark[] = [
   scan,
   brokerReads,
   brokerSoak,
+  inbox,
 ];
