@@ -95,7 +95,9 @@ test.each([
 
 test("silent, half-sent and malformed requests are ended, and a stream is not", async () => {
   const stream = (await broker.open("GET", "/v1/events", { token })).resume();
-  const [body, , head, other] = await Promise.all([post("Content-Length: 9", "", "{"), "", post(), "not HTTP\r\n\r\n"].map(raw));
+  const [body, , head, other] = await Promise.all(
+    [post("Content-Length: 9", "", "{"), "", post(), "not HTTP\r\n\r\n"].map(raw),
+  );
   expect([body, head, other].map((reply) => reply.split(" ")[1])).toEqual(["408", "408", "400"]);
   expect([stream.readableEnded, stream.destroyed]).toEqual([false, false]);
   stream.destroy();
