@@ -43,7 +43,7 @@ export function inboxFilters(changed: () => void, signal: AbortSignal): Filters 
     search.focus();
   };
 
-  const search = searchBox(`Search (${SHORTEST_SEARCH} or more characters)`, debounced(apply, signal));
+  const search = searchBox(`Search (${SHORTEST_SEARCH}+ characters)`, debounced(apply, signal));
   search.maxLength = 200;
   const sort = select("Sort", SORTS, apply);
   const [senders, categories] = [new Choices("Sender", apply, signal), new Choices("Category", apply, signal)];

@@ -50,7 +50,7 @@ export const audit: View = {
       filters = { agent: agent.value.trim(), result: result.value };
       feed.restart();
     };
-    const agent = searchBox("Agent, such as ci or deploy-*", debounced(restart, signal));
+    const agent = searchBox("Agent, such as ci-*", debounced(restart, signal));
     const result = select("Result", RESULTS, restart);
     let filters = { agent: "", result: "" };
     let [next, end]: [number | null, number] = [null, 0];

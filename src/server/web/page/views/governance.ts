@@ -4,13 +4,13 @@ import { Feed, type Page, type Row, type Source } from "../feed.ts";
 import { markdown } from "../markdown.ts";
 import { type Report, reportRow } from "../report.ts";
 import type { View } from "../view.ts";
-import { empty, note } from "../widgets.ts";
+import { badge, empty } from "../widgets.ts";
 
 interface Entry extends Report {
   readonly routing: "pending" | "notified" | "skipped";
 }
 
-const ROUTING = { pending: "· being routed", notified: "· sent to the inbox", skipped: "" };
+const ROUTING = { pending: "being routed", notified: "sent to the inbox", skipped: "" };
 const PAGE_SIZE = 20;
 const MOST_PAGES_OF_NEWS = 20;
 
@@ -54,7 +54,7 @@ async function withNews(shown: Page<Entry>, signal: AbortSignal): Promise<Page<E
 }
 
 function row(entry: Entry): Row<Entry> {
-  const routed = note("");
+  const routed = badge("");
   const element = reportRow(entry, () => [markdown(entry.content)], routed);
   return { element, update: ({ routing }) => routed.replaceChildren(ROUTING[routing]) };
 }
