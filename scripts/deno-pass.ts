@@ -15,6 +15,7 @@ export const DENO_TESTS = [
   "./test/main-job.test.ts",
   "./test/run/handover.test.ts",
   "./test/secrets/commands.test.ts",
+  "./test/server/http.test.ts",
   "./test/server/web-routes.test.ts",
 ];
 

@@ -96,8 +96,12 @@ export function identityErrors(control: Control): ObsError[] {
     refuse(["agents", usual.id], `the agent ${usual.id} is also defined by agent.id`, "Keep one of the definitions.");
   }
   for (const { id, key } of definedAgents(control).values()) {
-    if (id !== "" && !/^obs:|\p{Cc}/u.test(id)) continue;
-    refuse(key, "this cannot be an agent's ID", "An ID is not empty, has no control character, and obs: is reserved.");
+    if (id !== "" && !/^obs:|^system$|\p{Cc}/u.test(id)) continue;
+    refuse(
+      key,
+      "this cannot be an agent's ID",
+      "An ID is not empty, has no control character, and is neither system nor obs:…",
+    );
   }
   try {
     chosenAgent(control);

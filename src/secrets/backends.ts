@@ -86,7 +86,7 @@ export class Backends {
       attempt.cached = fetched.cached;
       return fetched.secret;
     });
-    if (neededBy === undefined && !issued) this.observer?.read(route.provider, locator, secret);
+    if (neededBy === undefined) this.observer?.read(route.provider, locator, secret);
     return secret;
   }
 

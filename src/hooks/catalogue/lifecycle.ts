@@ -122,6 +122,15 @@ export function lifecycleEvents(): Entries {
       "taskId: string; taskTitle: string; agentName: string; reason: string; minutesElapsed: number; interventionAgent: string; report: string; timestamp: string",
     ),
     "governance:janitor:after": broker("A clean-up pass ended", "cleaned: unknown"),
+    "governance:access:denied": broker(
+      "An agent was refused a secret",
+      "agentName: string; key: string; action: string; reason: string",
+    ),
+    "governance:rotation:due": broker(
+      "A secret needs rotating",
+      "key: string; state: string; dueAt?: string; reason?: string",
+    ),
+    "governance:plugin:disabled": broker("A handler was disabled for failing", "name: string; reason: string"),
     "governance:budget:alert": broker(
       "An agent passed its token budget",
       "agentName: string; tokens: number; threshold: number",

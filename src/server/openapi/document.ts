@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { report } from "../../app/client/wire.ts";
 import { JSON_TYPE } from "../http/failure.ts";
 import type { Route } from "../route.ts";
 import { entriesOf, isOptional, type JsonSchema, jsonSchema } from "./json-schema.ts";
@@ -24,7 +25,11 @@ export function openApiDocument(routes: readonly Route[], version: string): Json
   });
   const failure = {
     description: "The request failed. A 429 has a Retry-After header.",
-    content: { [JSON_TYPE]: { schema: jsonSchema(v.object({ errors: v.array(error) }), "output") } },
+    content: {
+      [JSON_TYPE]: {
+        schema: jsonSchema(v.object({ errors: v.array(error), warnings: v.optional(v.array(report())) }), "output"),
+      },
+    },
   };
   return {
     openapi: "3.1.0",
