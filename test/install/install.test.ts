@@ -26,7 +26,7 @@ const TYPED = `${PROGRAM}
 `;
 
 function consumer() {
-  const compilerOptions = { strict: true, noEmit: true, module: "nodenext", target: "esnext", types: [] };
+  const compilerOptions = { strict: true, noEmit: true, module: "nodenext", target: "es2022", types: [] };
   return new Project({
     ".obsidian/config.yaml": "run:\n  env:\n    TOKEN: ${secret:app/token}",
     ".obsidian/env/development.json": '{ "run": { "env": { "PORT": 8080 } } }',

@@ -1,3 +1,4 @@
+/// <reference lib="esnext.disposable" preserve="true" />
 import type { Layer, Value } from "../../config/nodes.ts";
 import type { ObsError } from "../../platform/errors.ts";
 import type { SourceType } from "./extension-types.ts";

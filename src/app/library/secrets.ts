@@ -1,3 +1,4 @@
+/// <reference lib="esnext.disposable" preserve="true" />
 import { ObsError } from "../../platform/errors.ts";
 import { once } from "../../platform/once.ts";
 import { exactText } from "../../platform/text.ts";
