@@ -26,6 +26,7 @@ run:
   # Each secret under app/ becomes a variable: app/api-key is API_KEY.
   env_from:
     - secrets: app/*
+      optional: true # no warning while there is none
 `;
 
 const DEFAULTS = `# Defaults for every environment. env/NAME.yaml overrides them under \`obs -e NAME\`.

@@ -11,10 +11,15 @@ export function runSettings(): v.GenericSchema {
       secret: v.optional(text()),
       config: v.optional(text()),
       prefix: v.optional(v.string()),
+      optional: v.optional(v.boolean()),
     }),
     v.check(
       ({ secrets, secret, config }) => [secrets, secret, config].filter((each) => each !== undefined).length === 1,
       "an entry of env_from takes exactly one of secrets, secret and config",
+    ),
+    v.check(
+      ({ secrets, optional }) => optional === undefined || secrets !== undefined,
+      "optional goes only with secrets",
     ),
   );
   return v.strictObject({

@@ -18,6 +18,13 @@ test("what it writes is valid, runs with no secret, and lets an environment over
   expect(await app.ok("run -e production -- printenv LOG_LEVEL")).toBe("warn\n");
 });
 
+test("a project that imports its secrets runs with no warning", async () => {
+  const app = new Project({ ".env": "TOKEN=imported-value\n" });
+  await app.ok("init");
+  await app.ok("import .env");
+  expect(await app.obs("run -- printenv TOKEN")).toMatchObject({ status: 0, stdout: "imported-value\n", stderr: "" });
+});
+
 test("git ignores instance.yaml, and an ignore file keeps its rules", async () => {
   const app = new Project({ ".obsidian/.gitignore": "workspace.json", ".obsidian/app.json": "{}" });
   await app.ok("init");

@@ -56,8 +56,9 @@ async function membersOf(entry: Setting, { tree, secrets, warn }: EnvFromContext
   if (pattern === undefined) return [];
 
   const paths = await secrets.list(pattern);
-  if (paths.length === 0) {
-    const hint = `Store one with obs secrets set ${pattern.replaceAll("*", "NAME")}, or remove this entry.`;
+  const optional = childOf(entry.node, "optional");
+  if (paths.length === 0 && !(optional?.kind === "scalar" && optional.value === true)) {
+    const hint = `Store one with obs secrets set ${pattern.replaceAll("*", "NAME")}, or give this entry optional: true.`;
     warn(errorAt(entry, "secret_not_found", `no secret matches ${pattern}`, hint));
   }
   const folderLength = literalPrefix(pattern).lastIndexOf("/") + 1;
