@@ -1,27 +1,20 @@
 import type { Logger } from "../platform/log.ts";
 import { endAs } from "../platform/process/signals.ts";
-import type { Observer } from "../secrets/backends.ts";
 import type { HeldLease } from "../secrets/lease.ts";
 import type { SecretManager } from "../secrets/manager.ts";
 import type { Lease } from "../secrets/provider.ts";
 import { Interruption } from "./leases/interruption.ts";
-import { managerOnceStarted } from "./leases/manager-start.ts";
 import { endOf, Renewal } from "./leases/renewal.ts";
 import type { Session } from "./session.ts";
 
 /**
  * Renews the session's leases while `work` runs, and revokes them however it ends. Close the session afterwards. If a
- * signal comes while no command is running, obs revokes them and ends by that signal. It takes the manager's one
- * observer, so a caller that needs it passes its own.
+ * signal comes while no command is running, obs revokes them and ends by that signal.
  */
-export async function withLeases<T>(
-  session: Session,
-  work: (leases: LeaseKeeper) => Promise<T>,
-  observer?: Observer,
-): Promise<T> {
+export async function withLeases<T>(session: Session, work: (leases: LeaseKeeper) => Promise<T>): Promise<T> {
   const interruption = new Interruption();
   const keeper = new LeaseKeeper(session.log, interruption);
-  void managerOnceStarted(session.services).then((manager) => keeper.attach(manager, observer));
+  session.services.onceSecretsStart((manager) => keeper.attach(manager));
   let ending: { readonly result: T } | { readonly signal: NodeJS.Signals };
   try {
     const caught = interruption.caught.then((signal) => ({ signal }));
@@ -58,15 +51,13 @@ export class LeaseKeeper {
     return this.#interruption.signal;
   }
 
-  attach(manager: SecretManager, other: Observer | undefined): void {
+  attach(manager: SecretManager): void {
     this.#manager = manager;
     manager.observe({
-      read: (provider, locator, secret) => {
-        other?.read(provider, locator, secret);
+      read: (_provider, _locator, secret) => {
         if (secret.lease) this.#tracking?.add(secret.lease);
         if (!this.#released) this.#adopt();
       },
-      listed: (provider, prefix, paths) => other?.listed(provider, prefix, paths),
     });
   }
 

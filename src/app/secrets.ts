@@ -1,14 +1,13 @@
 import { SecretManager } from "../secrets/manager.ts";
 import type { SecretsSettings } from "../secrets/settings.ts";
 import type { Control } from "./control.ts";
-import { announceManager } from "./leases/manager-start.ts";
 import { declaredProviders } from "./providers.ts";
 import type { Services } from "./services.ts";
 
 export async function createManager(services: Services): Promise<SecretManager> {
   const [control, audit, identity] = [await services.control(), await services.audit(), await services.identity()];
   const { variables, log, offline = false } = services.options;
-  const manager = new SecretManager({
+  return new SecretManager({
     settings: control.settings<SecretsSettings>("secrets"),
     providers: declaredProviders(control),
     types: services.providerTypes,
@@ -19,8 +18,6 @@ export async function createManager(services: Services): Promise<SecretManager> 
     offlineCopy: async (provider) => (await import("./offline/open.ts")).openOfflineCopy(services, provider),
     ...{ identity, variables, offline, audit, log },
   });
-  announceManager(services, manager);
-  return manager;
 }
 
 /** A provider that is not declared is named after its type. */

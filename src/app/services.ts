@@ -50,6 +50,7 @@ export class Services {
   readonly hookStarter: HookStarter = new HookStarter(this);
   readonly #sourceTypes: SourceTypes;
   readonly #ownKeys: OwnKeys;
+  readonly #managerStart = Promise.withResolvers<SecretManager>();
   #manager: SecretManager | undefined;
   #coordinator: Coordinator | undefined;
   #sources: SourceSet | undefined;
@@ -115,8 +116,14 @@ export class Services {
 
   readonly secrets = once(async (): Promise<SecretManager> => {
     this.#manager = await (await import("./secrets.ts")).createManager(this);
+    this.#managerStart.resolve(this.#manager);
     return this.#manager;
   });
+
+  /** Unlike `secrets()` it starts nothing, so a command that reads no secret does not pay for a manager. */
+  onceSecretsStart(use: (manager: SecretManager) => void): void {
+    void this.#managerStart.promise.then(use);
+  }
 
   readonly coordinator = once(async (): Promise<Coordinator> => {
     this.#coordinator = await (await import("./coordination.ts")).createCoordinator(this);

@@ -28,12 +28,15 @@ export interface ReadOptions {
   readonly fresh?: boolean | undefined;
   /** Keeps the secrets that reads make, in place of the cache that all callers share. */
   readonly issued?: IssuedSecrets | undefined;
+  /** The caller wants no value, so none may be made for it. */
+  readonly onlyLooking?: boolean | undefined;
 }
 
 /** Told what callers were given, by the route's provider and the path that it is asked for. */
 export interface Observer {
-  read(provider: string, locator: Locator, secret: StoredSecret): void;
-  listed(provider: string, prefix: string, paths: readonly string[]): void;
+  read?(provider: string, locator: Locator, secret: StoredSecret): void;
+  notFound?(provider: string, locator: Locator): void;
+  listed?(provider: string, prefix: string, paths: readonly string[]): void;
 }
 
 /** The cache, the router and the providers, which all identities share. Only the manager may use them. */
@@ -41,7 +44,7 @@ export class Backends {
   readonly router: Router;
   readonly aliases: Aliases;
   readonly pool: ProviderPool;
-  observer: Observer | undefined;
+  readonly observers: Observer[] = [];
   /** False refuses every read that would make a secret, even for a credential. */
   mayIssue = true;
   readonly issues: (provider: string) => boolean;
@@ -64,15 +67,18 @@ export class Backends {
     this.#log = options.log;
   }
 
-  async read(reference: Reference, attempt: Attempt, { neededBy, fresh, issued }: ReadOptions): Promise<StoredSecret> {
+  async read(reference: Reference, attempt: Attempt, options: ReadOptions): Promise<StoredSecret> {
+    const { neededBy, fresh, issued, onlyLooking } = options;
     const { path, query } = reference;
     const route = this.router.route(path);
     const locator = { path: routedPath(route, path), query };
     if (fresh) return this.use(route.provider, (connection) => connection.read(locator));
-    const secret = await this.#withFailover(route, attempt, neededBy, async (connection, provider) => {
-      if (!this.mayIssue && this.issues(provider)) {
+    const reading = this.#withFailover(route, attempt, neededBy, async (connection, provider) => {
+      if ((onlyLooking || !this.mayIssue) && this.issues(provider)) {
         throw new ObsError("provider_unsupported", `reading ${path} would make ${provider} issue a new secret`, {
-          hint: "This command issues none. Give what needs it a stored credential.",
+          hint: onlyLooking
+            ? "Nothing is stored there to look for. To test the provider, run obs doctor."
+            : "This command issues none. Give what needs it a stored credential.",
         });
       }
       const name = JSON.stringify([provider, locator.path, ...[...query].sort()]);
@@ -86,15 +92,24 @@ export class Backends {
       attempt.cached = fetched.cached;
       return fetched.secret;
     });
-    if (neededBy === undefined) this.observer?.read(route.provider, locator, secret);
-    return secret;
+    if (neededBy !== undefined) return reading;
+    try {
+      const secret = await reading;
+      for (const observer of this.observers) observer.read?.(route.provider, locator, secret);
+      return secret;
+    } catch (error) {
+      if (error instanceof ObsError && error.code === "secret_not_found") {
+        for (const observer of this.observers) observer.notFound?.(route.provider, locator);
+      }
+      throw error;
+    }
   }
 
   async list({ route, prefix }: Search, pattern: string, attempt: Attempt): Promise<string[]> {
     // A pattern must not climb out of the provider's prefix either.
     if (prefix !== "" && pathFault(`${prefix}x`)) return [];
     const found = await this.#withFailover(route, attempt, undefined, (connection) => connection.list(prefix));
-    this.observer?.listed(route.provider, prefix, found);
+    for (const observer of this.observers) observer.listed?.(route.provider, prefix, found);
     return found
       .map((path) => route.stripped + path)
       .filter((path) => matchesPattern(pattern, path) && this.router.route(path) === route && !pathFault(path));

@@ -1,19 +1,19 @@
-import { ObsError, throwAll, toObsError } from "../platform/errors.ts";
+import { ObsError, toObsError } from "../platform/errors.ts";
 import { once } from "../platform/once.ts";
 import type { ReadSecrets } from "../platform/secret-reader.ts";
 import { Guard } from "./access/guard.ts";
 import type { Identity } from "./access/settings.ts";
-import { announce } from "./announce.ts";
 import { type Action, Attempt, type Outcome } from "./attempt.ts";
-import type { AuditEntry, AuditLog } from "./audit/log.ts";
+import type { AuditLog } from "./audit/log.ts";
 import { type BackendOptions, Backends, type Observer, type ReadOptions } from "./backends.ts";
 import type { Connection } from "./connection.ts";
 import type { Coordinator } from "./coordination/coordinator.ts";
 import { selectValue } from "./fields.ts";
 import type { IssuedSecrets } from "./issued.ts";
 import type { HeldLease } from "./lease.ts";
+import { Ledger } from "./ledger.ts";
 import type { StoredSecret } from "./provider.ts";
-import { parseReference, type Reference, writableReference } from "./reference.ts";
+import { keyReference, parseReference, type Reference, writableReference } from "./reference.ts";
 import { routedPath } from "./router.ts";
 import { checkSecretSize, limitedFields, limitedValue } from "./size.ts";
 
@@ -37,9 +37,11 @@ export class SecretManager {
   readonly #options: ManagerOptions;
   readonly #backends: Backends;
   readonly #caller: Caller;
+  readonly #ledger: Ledger;
 
   constructor(options: ManagerOptions, backends?: Backends, caller?: Caller) {
     this.#options = options;
+    this.#ledger = new Ledger(options.audit, options.emit);
     this.#backends =
       backends ??
       new Backends(options, (neededBy) => this.#for({ agent: `obs:provider:${neededBy}`, neededBy }).readMany);
@@ -69,7 +71,7 @@ export class SecretManager {
   /** Checks the right to rotate. What it gives is for that path alone, and reads with no cache and no failover. */
   async rotating(path: string): Promise<SecretManager> {
     const outcome = await this.#attempt("rotate", parseReference(path), async () => {});
-    if (outcome.value instanceof ObsError) await this.#release([outcome]);
+    if (outcome.value instanceof ObsError) await this.#ledger.release([outcome]);
     return this.#for({ agent: this.agent, fresh: true });
   }
 
@@ -86,7 +88,7 @@ export class SecretManager {
       }
     }
     const outcomes = await this.#readAll([...references.values()], limitedValue);
-    await this.#record(outcomes.map(({ entry }) => entry));
+    await this.#ledger.record(outcomes);
     const names = [...references.keys()];
     for (const [index, { value }] of outcomes.entries()) results.set(names[index] ?? "", value);
     return results;
@@ -101,15 +103,17 @@ export class SecretManager {
     return this.#readOne(reference, limitedFields);
   }
 
-  /** False only for "not found". A denial or an outage is an error. */
+  /** False only for "not found". A denial, an outage or a path where a read makes a secret is an error. */
   async exists(text: string): Promise<boolean> {
     const reference = parseReference(text);
     const { value, entry } = await this.#attempt("exists", reference, async (attempt) => {
-      const secret = await this.#backends.read(reference, attempt, this.#caller);
+      const secret = await this.#backends.read(reference, attempt, { ...this.#caller, onlyLooking: true });
       if (reference.field !== undefined) selectValue(secret, reference);
       return true;
     });
-    const [found = false] = await this.#release([{ entry, value: entry.result === "not_found" ? false : value }]);
+    const [found = false] = await this.#ledger.release([
+      { entry, value: entry.result === "not_found" ? false : value },
+    ]);
     return found;
   }
 
@@ -133,7 +137,7 @@ export class SecretManager {
     });
     // A batch leaves as one, so a single refusal must stop it beforehand.
     const refused = writes.filter(({ reference }) => this.#caller.guard?.refusal("write", reference.path));
-    await this.#release(
+    await this.#ledger.release(
       await Promise.all(refused.map(({ reference }) => this.#attempt("write", reference, async () => {}))),
     );
     await this.#options.audit.checkWritable();
@@ -148,7 +152,7 @@ export class SecretManager {
           ),
         ),
       );
-      await this.#releaseChanges(await Promise.all(attempts), "secrets were");
+      await this.#ledger.releaseChanges(await Promise.all(attempts), "secrets were");
     }
   }
 
@@ -166,19 +170,19 @@ export class SecretManager {
       const attempt = this.#begin("list", subject, search.route.provider);
       return attempt.run(() => (refusal ? Promise.reject(refusal) : this.#backends.list(search, pattern, attempt)));
     });
-    const found = new Set((await this.#release(await Promise.all(attempts))).flat());
+    const found = new Set((await this.#ledger.release(await Promise.all(attempts))).flat());
     return [...found].filter((path) => !guard?.refusal("list", path)).sort();
   }
 
   /** Gives the reference that decrypts to `plaintext`. */
   async encrypt(text: string, plaintext: Uint8Array): Promise<string> {
-    const reference = writableReference(text, "delete");
+    const reference = keyReference(text);
     checkSecretSize(reference.path, plaintext.length);
     const outcome = await this.#attempt("encrypt", reference, async () => {
       const { provider, path } = this.#locate(reference);
       return this.#backends.use(provider, (connection) => connection.encrypt(path, plaintext));
     });
-    const [query] = await this.#release([outcome]);
+    const [query] = await this.#ledger.release([outcome]);
     return `${reference.path}?${query}`;
   }
 
@@ -189,7 +193,7 @@ export class SecretManager {
       const { provider, path } = this.#locate(reference);
       return this.#backends.use(provider, (connection) => connection.changedAt(path));
     });
-    return (await this.#release([outcome]))[0];
+    return (await this.#ledger.release([outcome]))[0];
   }
 
   /** The provider that a path is routed to. */
@@ -237,7 +241,7 @@ export class SecretManager {
   }
 
   observe(observer: Observer): void {
-    this.#backends.observer = observer;
+    this.#backends.observers.push(observer);
   }
 
   /** So that each secret is read again. A leased one stays until it nears its end. */
@@ -264,7 +268,7 @@ export class SecretManager {
   }
 
   async #readOne<T>(text: string, select: Select<T>): Promise<T> {
-    return (await this.#release(await this.#readAll([parseReference(text)], select)))[0] as T;
+    return (await this.#ledger.release(await this.#readAll([parseReference(text)], select)))[0] as T;
   }
 
   #readAll<T>(references: readonly Reference[], select: Select<T>): Promise<Outcome<T>[]> {
@@ -294,7 +298,7 @@ export class SecretManager {
       const { provider, path } = this.#locate(reference);
       await this.#backends.change(provider, (connection) => apply(connection, path));
     });
-    await this.#releaseChanges([outcome], `${reference.path} was`);
+    await this.#ledger.releaseChanges([outcome], `${reference.path} was`);
   }
 
   /** Does the work only if the rules allow it. */
@@ -307,30 +311,4 @@ export class SecretManager {
   #begin(action: Action, reference: Reference, provider: string): Attempt {
     return new Attempt(action, reference, provider, { environment: this.#options.environment, agent: this.agent });
   }
-
-  async #record(entries: readonly AuditEntry[]): Promise<void> {
-    const { audit, emit } = this.#options;
-    await audit.append(entries);
-    if (emit) for (const entry of entries) announce(entry, emit);
-  }
-
-  async #release<T>(outcomes: readonly Outcome<T>[]): Promise<T[]> {
-    await this.#record(outcomes.map(({ entry }) => entry));
-    return valuesOf(outcomes);
-  }
-
-  async #releaseChanges(outcomes: readonly Outcome<void>[], subject: string): Promise<void> {
-    await this.#record(outcomes.map(({ entry }) => entry)).catch((error) => {
-      if (!outcomes.some(({ entry }) => entry.result === "success")) throw error;
-      const { code, message, hint } = toObsError(error);
-      throw new ObsError(code, `${subject} changed, but without a record: ${message}`, { hint });
-    });
-    valuesOf(outcomes);
-  }
-}
-
-/** Throws the failures together. */
-function valuesOf<T>(outcomes: readonly Outcome<T>[]): T[] {
-  throwAll(outcomes.flatMap(({ value }) => (value instanceof ObsError ? [value] : [])));
-  return outcomes.map(({ value }) => value as T);
 }

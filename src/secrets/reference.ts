@@ -73,3 +73,12 @@ export function writableReference(text: string, action: "write" | "delete"): Ref
     hint: `Give the path alone to ${action} the whole secret.`,
   });
 }
+
+/** Checks a reference to a key that is to encrypt. */
+export function keyReference(text: string): Reference {
+  const reference = parseReference(text);
+  if (reference.query.size === 0 && reference.field === undefined) return reference;
+  throw new ObsError("secret_path_invalid", `the key ${reference.path} takes no query or field when encrypting`, {
+    hint: "Give the key's path alone.",
+  });
+}

@@ -45,6 +45,13 @@ describeWith(["vault", "postgres"], "Vault's engines", () => {
     expect(await postgres.canLogIn(db.user, db.password)).toBe(true);
   });
 
+  test("dynamic: asking whether a secret exists makes none", async () => {
+    await database.role("asked");
+    const app = vault.project({ settings });
+    expect(await app.obs("secrets exists creds/asked")).toMatchObject(failure("provider_unsupported"));
+    expect(await database.leases("asked")).toHaveLength(0);
+  });
+
   test("dynamic: an unknown role, a denied one and a stray parameter are different errors", async () => {
     const app = vault.project({ settings });
     expect(await app.obs("secrets get creds/absent#password")).toMatchObject(failure("secret_not_found"));

@@ -20,7 +20,7 @@ const ADDRESS_VARIABLES: ReadonlyMap<string, RegExp> = new Map([
   ["infisical", /^INFISICAL_\w*(URL|DOMAIN|PROJECT_ID|ENV|ENVIRONMENT|PATH)$/],
 ]);
 
-export function routerOf(control: Control): Router {
+function routerOf(control: Control): Router {
   return new Router(control.settings<SecretsSettings>("secrets")?.routing);
 }
 

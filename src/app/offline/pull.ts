@@ -1,20 +1,14 @@
-import { type ConfigNode, childOf, type KeyPath } from "../../config/nodes.ts";
-import { type Revealed, reveal } from "../../config/resolve/reveal.ts";
-import { ObsError } from "../../platform/errors.ts";
-import type { ReadSecrets } from "../../platform/secret-reader.ts";
+import { childOf } from "../../config/nodes.ts";
 import { removeCopy, requireCopyPath, saveCopy } from "../../secrets/offline/file.ts";
 import { COPY_VERSION, type ProviderCopy } from "../../secrets/offline/format.ts";
 import { Recorder } from "../../secrets/offline/recorder.ts";
 import { DEFAULT_TERM_MS, termMs } from "../../secrets/offline/term.ts";
-import { parseReference } from "../../secrets/reference.ts";
-import { routedPath } from "../../secrets/router.ts";
 import type { SecretsSettings } from "../../secrets/settings.ts";
 import { buildHandover, type HandoverOptions } from "../handover/build.ts";
 import { type LeaseKeeper, withLeases } from "../leases.ts";
 import { typeOfProvider } from "../secrets.ts";
-import { Services, type SessionOptions } from "../services.ts";
-import { Session } from "../session.ts";
-import { addressDigest, routerOf, routingDigest } from "./digests.ts";
+import { openSession, type Session, type SessionOptions } from "../session.ts";
+import { addressDigest, routingDigest } from "./digests.ts";
 import { requireCopiesAllowed } from "./policy.ts";
 
 export interface PullOptions extends HandoverOptions {
@@ -34,36 +28,16 @@ export interface Pulled {
   readonly leased: readonly string[];
 }
 
-/** The manager's observer hears only of what was found. This notes the rest. */
-class RecordingServices extends Services {
-  readonly recorder = new Recorder();
-
-  override reveal(nodes: readonly ConfigNode[], keys?: readonly KeyPath[]): Promise<Revealed> {
-    return reveal(nodes, this.#read, keys);
-  }
-
-  readonly #read: ReadSecrets = async (references) => {
-    const results = await (await this.secrets()).readMany(references);
-    const router = routerOf(await this.control());
-    for (const [text, result] of results) {
-      if (!(result instanceof ObsError) || result.code !== "secret_not_found") continue;
-      const { path, query } = parseReference(text);
-      const route = router.route(path);
-      this.recorder.notFound(route.provider, { path: routedPath(route, path), query });
-    }
-    return results;
-  };
-}
-
 /** Reads all that `run` would, and replaces the copy only if all of that succeeded. */
 export async function pull(sessionOptions: SessionOptions, options: PullOptions): Promise<Pulled> {
-  const services = new RecordingServices(sessionOptions);
-  const session = new Session(services, false);
+  const session = await openSession(sessionOptions);
   try {
     requireCopiesAllowed(await session.control());
     const file = requireCopyPath(session);
-    const leased = await withLeases(session, (keeper) => readAll(session, options, keeper), services.recorder);
-    const providers = await remoteParts(session, services.recorder);
+    const recorder = new Recorder();
+    (await session.secrets()).observe(recorder);
+    const leased = await withLeases(session, (keeper) => readAll(session, options, keeper));
+    const providers = await remoteParts(session, recorder);
     if (providers.length === 0) {
       removeCopy(session);
       return { file: null, expiresAt: null, secrets: 0, providers: [], leased };

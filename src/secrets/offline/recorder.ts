@@ -20,10 +20,8 @@ export class Recorder implements Observer {
     this.#of(provider).listings.set(prefix, paths);
   }
 
-  /** If the secret was read, then only a field was missing, and the copy will lack that field too. */
   notFound(provider: string, locator: Locator): void {
-    const [{ answers }, key] = [this.#of(provider), locatorKey(locator)];
-    if (!answers.has(key)) answers.set(key, { absent: "not_found" });
+    this.#of(provider).answers.set(locatorKey(locator), { absent: "not_found" });
   }
 
   #of(provider: string): Recording {
