@@ -76,11 +76,14 @@ interface Found {
   readonly mistake?: Mistake;
 }
 
+/** The longest name wins, as `serve token` does over `serve`. */
 function findCommand(tokens: readonly Token[]): Found {
   const words: string[] = [];
+  let spec: CommandSpec | undefined;
   let help = false;
   for (const token of tokens) {
     if (token.kind === "option" && !GLOBAL_FLAGS.some((flag) => matches(flag, token))) {
+      if (spec) break;
       // The next word may be this flag's value, which must not be taken for a command and repeated.
       return { words, help, mistake: { kind: "unknown-flag", written: token.rawName } };
     }
@@ -92,10 +95,10 @@ function findCommand(tokens: readonly Token[]): Found {
     const candidates = commandsUnder([...words, token.value]);
     if (candidates.length === 0) return { words, help, mistake: { kind: "unknown-command", word: token.value } };
     words.push(token.value);
-    const spec = candidates.find(({ name }) => name === words.join(" "));
-    if (spec) return { words, spec, help };
+    spec = candidates.find(({ name }) => name === words.join(" "));
+    if (spec && candidates.length === 1) break;
   }
-  return { words, help };
+  return { words, spec, help };
 }
 
 function flagValue({ rawName, inlineValue, value = "" }: FlagToken): string {

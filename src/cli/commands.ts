@@ -2,21 +2,13 @@ import { AUDIT_COMMANDS } from "./audit/specs.ts";
 import type { CommandSpec, FlagSpec } from "./command.ts";
 import { COMPLETIONS_COMMANDS } from "./completions/specs.ts";
 import { CONFIG_COMMANDS } from "./config/specs.ts";
-import { DEPLOY_COMMANDS } from "./deploy/specs.ts";
-import { DOCTOR_COMMANDS } from "./doctor/specs.ts";
-import { ENCRYPT_COMMANDS } from "./encrypt/specs.ts";
-import { ENV_COMMANDS } from "./env/specs.ts";
 import { HOOKS_COMMANDS } from "./hooks/specs.ts";
 import { INBOX_COMMANDS } from "./inbox/specs.ts";
-import { PULL_COMMANDS } from "./pull/specs.ts";
 import { RECIPIENTS_COMMANDS } from "./recipients/specs.ts";
-import { ROTATION_COMMANDS } from "./rotation/specs.ts";
 import { RUN_COMMANDS } from "./run/specs.ts";
-import { SCAN_COMMANDS } from "./scan/specs.ts";
 import { SECRETS_COMMANDS } from "./secrets/specs.ts";
 import { SERVE_COMMANDS } from "./serve/specs.ts";
 import { SHELL_COMMANDS } from "./shell/specs.ts";
-import { TYPES_COMMANDS } from "./types/specs.ts";
 
 /** In the order that help lists them. */
 export const COMMANDS: readonly CommandSpec[] = [
@@ -39,21 +31,19 @@ export const COMMANDS: readonly CommandSpec[] = [
     load: () => import("./import.ts"),
   },
   ...RUN_COMMANDS,
-  ...ENV_COMMANDS,
-  ...DEPLOY_COMMANDS,
   ...CONFIG_COMMANDS,
   ...SECRETS_COMMANDS,
-  ...ROTATION_COMMANDS,
-  ...SCAN_COMMANDS,
-  ...PULL_COMMANDS,
-  ...ENCRYPT_COMMANDS,
   ...RECIPIENTS_COMMANDS,
   ...HOOKS_COMMANDS,
-  ...TYPES_COMMANDS,
   ...AUDIT_COMMANDS,
   ...SERVE_COMMANDS,
   ...INBOX_COMMANDS,
-  ...DOCTOR_COMMANDS,
+  {
+    name: "doctor",
+    summary: "Check the config, key, store, audit log and providers",
+    example: "obs doctor -e production",
+    load: () => import("./doctor.ts"),
+  },
   ...SHELL_COMMANDS,
   ...COMPLETIONS_COMMANDS,
 ];

@@ -10,9 +10,12 @@ export function synopsis({ name, args = [], wraps }: CommandSpec): string {
 }
 
 export function commandHelp(spec: CommandSpec): string {
+  const words = spec.name.split(" ");
+  const below = listedUnder(words).filter((each) => each !== spec);
   return sections(
     `${spec.summary}.\n`,
     `Usage: ${synopsis(spec)}\n`,
+    commandList(words, below),
     flagList("Flags", spec.flags ?? []),
     flagList("Global flags", GLOBAL_FLAGS),
     examples([spec.example]),
@@ -23,18 +26,22 @@ export function commandHelp(spec: CommandSpec): string {
 export function groupHelp(words: readonly string[]): string {
   const name = ["obs", ...words].join(" ");
   const commands = listedUnder(words);
-  const rows = commands.map((spec) => [
-    [...spec.name.split(" ").slice(words.length), ...(spec.args ?? [])].join(" "),
-    spec.summary,
-  ]);
   return sections(
     words.length === 0 ? `${INTRODUCTION}\n` : "",
     `Usage: ${name} COMMAND [flags]\n`,
-    `Commands:\n${formatTable(rows, "  ")}`,
+    commandList(words, commands),
     flagList("Global flags", GLOBAL_FLAGS),
     examples(words.length === 0 ? FIRST_STEPS : commands.map(({ example }) => example)),
     `${name} COMMAND --help shows a command's flags and an example.\n`,
   );
+}
+
+function commandList(words: readonly string[], commands: readonly CommandSpec[]): string {
+  const rows = commands.map(({ name, args = [], summary }) => [
+    [...name.split(" ").slice(words.length), ...args].join(" "),
+    summary,
+  ]);
+  return rows.length === 0 ? "" : `Commands:\n${formatTable(rows, "  ")}`;
 }
 
 function flagList(title: string, flags: readonly FlagSpec[]): string {

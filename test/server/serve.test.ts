@@ -61,8 +61,9 @@ test.each([
   ["--listen 127.0.0.1:70000", "neither HOST:PORT"],
   [`--listen unix:/${"a".repeat(120)}`, "longer than 103 bytes"],
   ["--tls-cert a.pem", "go together"],
-  ["--admin", "does not take --admin"],
-  ["tokens", "Its forms are"],
+  ["--admin", "obs serve token --admin"],
+  ["--agent bot", "does not take --agent"],
+  ["tokens", "Did you mean obs serve token?"],
 ])("serve %s is a usage error", async (flags, said) => {
   const { status, stderr } = await project().obs(`serve ${flags}`);
   expect([status, stderr]).toEqual([2, expect.stringContaining(said)]);

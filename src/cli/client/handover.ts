@@ -14,7 +14,7 @@ export async function run(invocation: Invocation): Promise<number> {
 
 export async function env(invocation: Invocation): Promise<number> {
   const body = handoverRequest(handoverOptions(invocation), invocation.variables);
-  const deliver = await (await import("../env/exporter.ts")).exporter(invocation);
+  const deliver = await (await import("../run/exporter.ts")).exporter(invocation);
   const { handover } = await (await connect(invocation)).call({ path: "/v1/env", body, reply: envReply() });
   deliver(fromWire(handover));
   return EXIT.ok;

@@ -44,20 +44,23 @@ export function positionOf(earlier: readonly string[], current: string): Positio
   const [lead, written] = /^(--[^=]+)=/.exec(current) ?? [];
   if (lead) return value(taking(written)?.completes, taking(written)?.value, lead);
 
+  const below = commandsAfter(words);
+  if (below.length > 0 && !current.startsWith("-")) return { kind: "names", candidates: below };
+
   const dashes = spec?.wraps ? [{ text: "--", help: "The command follows" }] : [];
   const hasRoom = !spec || placeholderAt(spec, args.length) !== undefined;
   if (current.startsWith("-") || (!hasRoom && !spec?.wraps)) {
     return { kind: "names", candidates: [...flags.map(({ name, help }) => ({ text: `--${name}`, help })), ...dashes] };
   }
-  if (!hasRoom) return { kind: "names", candidates: dashes };
-  return spec ? argument(spec, args.length) : { kind: "names", candidates: commandsAfter(words) };
+  return hasRoom ? argument(spec, args.length) : { kind: "names", candidates: dashes };
 }
 
 function commandsAfter(words: readonly string[]): Candidate[] {
   const wordAt = ({ name }: CommandSpec, index: number): string | undefined => name.split(" ")[index];
-  return [...Map.groupBy(listedUnder(words), (spec) => wordAt(spec, words.length) ?? "")].map(([text, specs]) => {
+  const longer = listedUnder(words).filter((spec) => wordAt(spec, words.length));
+  return [...Map.groupBy(longer, (spec) => wordAt(spec, words.length) ?? "")].map(([text, specs]) => {
     const below = new Set(specs.flatMap((spec) => wordAt(spec, words.length + 1) ?? []));
-    return { text, help: below.size > 0 ? [...below].join(", ") : specs[0]?.summary };
+    return { text, help: specs.find((spec) => !wordAt(spec, words.length + 1))?.summary ?? [...below].join(", ") };
   });
 }
 

@@ -32,4 +32,10 @@ export const HOOKS_COMMANDS: readonly CommandSpec[] = [
     example: "obs hooks disable notify",
     load: async () => ({ run: (await import("./switch.ts")).disable }),
   },
+  {
+    name: "hooks types",
+    summary: "Print the TypeScript declarations of @obsidian/types, for plugins",
+    example: "obs hooks types > .obsidian/obsidian.d.ts",
+    load: () => import("./types.ts"),
+  },
 ];

@@ -13,7 +13,7 @@ export const HANDOVER_FLAGS: readonly FlagSpec[] = [
 ];
 
 /** For those that also start a command. */
-export const LAUNCH_FLAGS: readonly FlagSpec[] = [
+const LAUNCH_FLAGS: readonly FlagSpec[] = [
   { name: "clean-env", help: "Inherit only basics such as PATH, HOME and TERM" },
   { name: "config-file", help: "Put the resolved config in a temporary JSON file, named by $OBSIDIAN_CONFIG_FILE" },
   { name: "redact", help: "Mask secrets in the command's output (default: when CI is set)" },
@@ -34,5 +34,28 @@ export const RUN_COMMANDS: readonly CommandSpec[] = [
     flags: [...HANDOVER_FLAGS, ...LAUNCH_FLAGS, ...WATCH_FLAGS],
     wraps: true,
     load: () => import("./run.ts"),
+  },
+  {
+    name: "env",
+    summary: "Print the variables that obs run would add",
+    example: "obs env -e production --format docker",
+    flags: [
+      { name: "format", value: "FORMAT", help: "sh (default), fish, pwsh, dotenv, docker, json or github" },
+      ...HANDOVER_FLAGS,
+    ],
+    load: () => import("./env.ts"),
+  },
+  {
+    name: "deploy",
+    summary: "Run a deployment's command, if its gates allow it",
+    example: `obs deploy -e production --data '{"version":"1.4.0"}' --rollback ./undo.sh -- ./ship.sh`,
+    flags: [
+      { name: "data", value: "JSON", help: "An object to merge into the payload of the deploy events" },
+      { name: "rollback", value: "CMD", help: "A shell command to run if the deployment's command fails" },
+      ...HANDOVER_FLAGS,
+      ...LAUNCH_FLAGS,
+    ],
+    wraps: true,
+    load: () => import("./deploy.ts"),
   },
 ];

@@ -1,4 +1,5 @@
 import type { CommandSpec } from "../command.ts";
+import { HANDOVER_FLAGS } from "../run/specs.ts";
 
 export const SECRETS_COMMANDS: readonly CommandSpec[] = [
   {
@@ -36,5 +37,60 @@ export const SECRETS_COMMANDS: readonly CommandSpec[] = [
     summary: "Exit with 0 if a secret exists, and 1 if not",
     example: "obs secrets exists database/password",
     load: () => import("./exists.ts"),
+  },
+  {
+    name: "secrets rotate",
+    args: ["[PATH]"],
+    summary: "Replace a secret, with its policy's hooks and a way back",
+    example: "obs secrets rotate database/password",
+    flags: [
+      { name: "stdin", help: "Read the new value from stdin or a hidden prompt (default: generate one)" },
+      { name: "raw", help: "With --stdin: keep a final newline" },
+      { name: "due", help: "Rotate what is due and has auto_rotate, and report the rest" },
+      { name: "resume", help: "Finish an interrupted rotation, or with no PATH all of them" },
+      { name: "abort", help: "Undo an interrupted rotation, or with no PATH all of them" },
+      { name: "force", help: "With PATH --abort: forget it, running no hook and changing no value" },
+    ],
+    load: () => import("./rotate.ts"),
+  },
+  {
+    name: "secrets status",
+    args: ["[PATTERN]"],
+    summary: "Show ages, due dates, interrupted rotations and what leavers could read",
+    example: "obs secrets status 'database/*'",
+    load: () => import("./status.ts"),
+  },
+  {
+    name: "secrets scan",
+    args: ["[PATH...]"],
+    completes: "files",
+    summary: "Look for the values of the project's secrets in its files, and exit with 1 on a find",
+    example: "obs secrets scan dist -e production",
+    flags: [
+      { name: "staged", help: "Look in what git would commit, not in the work tree" },
+      { name: "skip", value: "PATTERN", help: "Do not look for these secrets; repeatable" },
+    ],
+    load: () => import("./scan.ts"),
+  },
+  {
+    name: "secrets pull",
+    summary: "Save an expiring, encrypted copy of what run needs, for --offline",
+    example: "obs secrets pull --all-profiles --ttl 3d",
+    flags: [
+      ...HANDOVER_FLAGS,
+      { name: "all-profiles", help: "Cover run with no profile, and with each one" },
+      { name: "config-file", help: "Cover run --config-file: every secret in the config" },
+      { name: "ttl", value: "SPAN", help: "How long it lasts, as in 12h (default: secrets.offline.ttl, else 24h)" },
+      { name: "clear", help: "Delete the copy instead" },
+    ],
+    load: () => import("./pull.ts"),
+  },
+  {
+    name: "secrets encrypt",
+    args: ["PATH"],
+    summary: "Encrypt stdin with a Vault Transit key, and print the reference that decrypts it",
+    example: "obs secrets encrypt transit/app < token.txt",
+    flags: [{ name: "raw", help: "Keep a final newline, and accept an empty value" }],
+    load: () => import("./encrypt.ts"),
   },
 ];

@@ -20,9 +20,3 @@ export async function readStdin(most: number): Promise<Buffer> {
   }
   return buffer.subarray(0, length);
 }
-
-/** Drops one LF or CRLF. */
-export function withoutFinalNewline(bytes: Buffer): Buffer {
-  if (bytes.at(-1) !== 0x0a) return bytes;
-  return bytes.subarray(0, bytes.at(-2) === 0x0d ? -2 : -1);
-}

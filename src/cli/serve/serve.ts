@@ -4,15 +4,18 @@ import { print } from "../../platform/stdio.ts";
 import { DEFAULT_LISTEN, parseAddress } from "../../server/listen/address.ts";
 import { readTls, type Tls } from "../../server/listen/tls.ts";
 import type { Invocation } from "../command.ts";
-import { ownersSession, spanOf, takeOnly } from "./flags.ts";
+import { ownersSession, spanOf } from "./flags.ts";
 
 const REQUEST_TIMEOUT_MS = 10_000;
 const ROTATION_INTERVAL_MS = 600_000;
 
 export async function run(invocation: Invocation): Promise<number> {
-  if (invocation.args.length > 0) return (await import("./token.ts")).run(invocation);
   const { has, values, log } = invocation;
-  takeOnly(invocation, "serve", (flag) => !["agent", "admin", "ttl"].includes(flag));
+  if (has("agent")) {
+    throw new ObsError("usage", "obs serve does not take --agent", {
+      hint: "Each caller's token names its agent. Mint one with: obs serve token --agent ID",
+    });
+  }
   const tls = tlsOf(invocation);
   const settings = {
     tls,

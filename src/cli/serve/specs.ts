@@ -3,10 +3,8 @@ import type { CommandSpec } from "../command.ts";
 export const SERVE_COMMANDS: readonly CommandSpec[] = [
   {
     name: "serve",
-    args: ["[token]", "[list|revoke]", "[ID]"],
-    completes: ["token", "list", "revoke"],
-    summary: "Run the broker, or mint, list and revoke its tokens",
-    example: "obs serve token --agent reviewer --ttl 12h",
+    summary: "Run the broker, which serves secrets, events and the inbox over HTTP",
+    example: "obs serve -e production --listen unix:broker.sock",
     flags: [
       { name: "listen", value: "ADDRESS", help: "HOST:PORT or unix:PATH; repeatable (default: 127.0.0.1:7070)" },
       { name: "tls-cert", value: "FILE", help: "Serve HTTPS with this PEM certificate chain" },
@@ -14,9 +12,30 @@ export const SERVE_COMMANDS: readonly CommandSpec[] = [
       { name: "allow-host", value: "HOST", help: "Also answer to this name in the Host header; repeatable" },
       { name: "request-timeout", value: "SPAN", help: "The time for a request's head, then its body (default: 10s)" },
       { name: "rotation-interval", value: "SPAN", help: "The time between looks for due rotations (default: 10m)" },
-      { name: "admin", help: "With token: mint one for an admin, in place of --agent ID" },
-      { name: "ttl", value: "SPAN", help: "With token: let it expire after 30m, 12h, 7d… (default: never)" },
     ],
     load: () => import("./serve.ts"),
+  },
+  {
+    name: "serve token",
+    summary: "Mint a broker token for --agent ID, or for an admin",
+    example: "obs serve token --agent reviewer --ttl 12h",
+    flags: [
+      { name: "admin", help: "Mint one for an admin, in place of --agent ID" },
+      { name: "ttl", value: "SPAN", help: "Let it expire after 30m, 12h, 7d… (default: never)" },
+    ],
+    load: async () => ({ run: (await import("./token.ts")).mint }),
+  },
+  {
+    name: "serve token list",
+    summary: "Show the broker's tokens, or with --agent ID one agent's",
+    example: "obs serve token list",
+    load: async () => ({ run: (await import("./token.ts")).list }),
+  },
+  {
+    name: "serve token revoke",
+    args: ["[ID]"],
+    summary: "End one token, or with --agent ID all of an agent's",
+    example: "obs serve token revoke --agent reviewer",
+    load: async () => ({ run: (await import("./token.ts")).revoke }),
   },
 ];

@@ -9,23 +9,9 @@ import { brokerFolder } from "../../server/broker.ts";
 import { hasExpired, type TokenInfo, TokenStore } from "../../server/tokens/store.ts";
 import type { Invocation } from "../command.ts";
 import { formatTable } from "../table.ts";
-import { ownersSession, spanOf, takeOnly } from "./flags.ts";
+import { ownersSession, spanOf } from "./flags.ts";
 
-export async function run(invocation: Invocation): Promise<number> {
-  const [word, action, id] = invocation.args;
-  if (word === "token" && action === undefined) await mint(invocation);
-  else if (word === "token" && action === "list" && id === undefined) await list(invocation);
-  else if (word === "token" && action === "revoke") await revoke(invocation, id);
-  else {
-    throw new ObsError("usage", "obs serve does not take these arguments", {
-      hint: "Its forms are: obs serve, obs serve token, obs serve token list, obs serve token revoke ID",
-    });
-  }
-  return EXIT.ok;
-}
-
-async function mint(invocation: Invocation): Promise<void> {
-  takeOnly(invocation, "serve token", (flag) => ["agent", "admin", "ttl"].includes(flag));
+export async function mint(invocation: Invocation): Promise<number> {
   const agent = invocation.value("agent");
   if (invocation.has("admin") === (agent !== undefined)) {
     throw new ObsError("usage", "a token is for one agent or for an admin", { hint: "Give --agent ID or --admin." });
@@ -35,10 +21,10 @@ async function mint(invocation: Invocation): Promise<void> {
   if (agent !== undefined) await requireAgent(session, agent);
   const minted = await storeOf(session).mint(agent, ttlMs, (token) => record(session, "mint", [token]));
   print(`${invocation.has("json") ? JSON.stringify(minted) : minted.token}\n`);
+  return EXIT.ok;
 }
 
-async function list(invocation: Invocation): Promise<void> {
-  takeOnly(invocation, "serve token list", (flag) => flag === "agent");
+export async function list(invocation: Invocation): Promise<number> {
   const agent = invocation.value("agent");
   const tokens = storeOf(await ownersSession(invocation, "list tokens", "list"))
     .list()
@@ -50,10 +36,11 @@ async function list(invocation: Invocation): Promise<void> {
   if (invocation.has("json")) print(`${JSON.stringify(tokens)}\n`);
   else if (rows.length > 0) print(formatTable([["ID", "ROLE", "AGENT", "CREATED", "EXPIRES"], ...rows]));
   else invocation.log.info("there is no token");
+  return EXIT.ok;
 }
 
-async function revoke(invocation: Invocation, given: string | undefined): Promise<void> {
-  takeOnly(invocation, "serve token revoke", (flag) => flag === "agent");
+export async function revoke(invocation: Invocation): Promise<number> {
+  const [given] = invocation.args;
   const agent = invocation.value("agent");
   if ((given === undefined) === (agent === undefined)) {
     throw new ObsError("usage", "say which tokens to revoke", {
@@ -75,6 +62,7 @@ async function revoke(invocation: Invocation, given: string | undefined): Promis
   });
   if (invocation.has("json")) print(`${JSON.stringify(revoked)}\n`);
   else invocation.log.info(`revoked ${plural(revoked.length, "token")}`);
+  return EXIT.ok;
 }
 
 async function requireAgent(session: Session, agent: string): Promise<void> {

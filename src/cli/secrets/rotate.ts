@@ -1,13 +1,11 @@
 import { rotateDueSecrets, rotateSecret, settleRotations } from "../../app/rotation.ts";
 import { EXIT } from "../../platform/error-codes.ts";
 import { ObsError, throwAll } from "../../platform/errors.ts";
-import { LIMITS } from "../../platform/limits.ts";
-import { isTerminal, print, STDIN } from "../../platform/stdio.ts";
-import { printable } from "../../platform/text.ts";
+import { print } from "../../platform/stdio.ts";
 import { writableReference } from "../../secrets/reference.ts";
 import type { Invocation } from "../command.ts";
-import { readStdin, withoutFinalNewline } from "../secrets/stdin.ts";
 import { formatTable } from "../table.ts";
+import { readValue } from "./value.ts";
 
 const SETTLED = {
   rotated: "finished the rotation of",
@@ -41,18 +39,11 @@ async function rotate(invocation: Invocation): Promise<void> {
   writableReference(path, "write");
   const session = await invocation.session();
   await session.control();
-  await rotateSecret(session, path, invocation.has("stdin") ? await newValue(path, invocation.has("raw")) : undefined);
+  const given = invocation.has("stdin") ? await readValue(`New value for ${path}`, invocation.has("raw")) : undefined;
+  await rotateSecret(session, path, given);
   const { environment } = session;
   if (invocation.has("json")) print(`${JSON.stringify({ path, environment, result: "rotated" })}\n`);
   else invocation.log.info(`rotated ${path} (${environment})`);
-}
-
-async function newValue(path: string, raw: boolean): Promise<Uint8Array> {
-  if (isTerminal(STDIN)) {
-    return (await import("../secrets/prompt.ts")).promptHidden(`New value for ${printable(path)} (hidden): `);
-  }
-  const input = await readStdin(LIMITS.secretBytes + "\r\n".length);
-  return raw ? input : withoutFinalNewline(input);
 }
 
 async function due(invocation: Invocation): Promise<void> {

@@ -1,10 +1,10 @@
-import { diagnose } from "../../app/doctor/diagnose.ts";
-import type { Finding } from "../../app/doctor/finding.ts";
-import { EXIT } from "../../platform/error-codes.ts";
-import { toJson } from "../../platform/json.ts";
-import { print } from "../../platform/stdio.ts";
-import type { Invocation } from "../command.ts";
-import { formatTable } from "../table.ts";
+import { diagnose } from "../app/doctor/diagnose.ts";
+import type { Finding } from "../app/doctor/finding.ts";
+import { EXIT } from "../platform/error-codes.ts";
+import { toJson } from "../platform/json.ts";
+import { print } from "../platform/stdio.ts";
+import type { Invocation } from "./command.ts";
+import { formatTable } from "./table.ts";
 
 export async function run({ session, has }: Invocation): Promise<number> {
   const opened = await session();

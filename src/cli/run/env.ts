@@ -2,8 +2,8 @@ import { openEvents } from "../../app/events.ts";
 import { buildHandover } from "../../app/handover/build.ts";
 import { EXIT } from "../../platform/error-codes.ts";
 import type { Invocation } from "../command.ts";
-import { handoverOptions } from "../run/options.ts";
 import { exporter } from "./exporter.ts";
+import { handoverOptions } from "./options.ts";
 
 /** No command starts, so there is no task to gate. Leases are left to expire, since the values outlive obs. */
 export async function run(invocation: Invocation): Promise<number> {

@@ -8,7 +8,7 @@ import { ObsError } from "../../platform/errors.ts";
 import { isRecord, parseExactJson } from "../../platform/json.ts";
 import { endAs } from "../../run/launch.ts";
 import type { Invocation } from "../command.ts";
-import { handoverOptions } from "../run/options.ts";
+import { handoverOptions } from "./options.ts";
 
 export async function run(invocation: Invocation): Promise<number> {
   const { command, cwd, variables, value } = invocation;
