@@ -7,6 +7,15 @@ import { synopsis } from "./help.ts";
 // A misplaced argument may be a secret. So no value is repeated, and an unknown word only if it looks like a name.
 const NAME_LIKE = /^(?:-[A-Za-z]|(?:--)?[a-z][a-z-]{0,23})$/;
 
+/** Commands that other tools have, where the nearest name would mislead. */
+const INSTEAD: ReadonlyMap<string, string> = new Map([
+  ["obs version", "Did you mean obs --version?"],
+  [
+    "obs config set",
+    "Edit a file in .obsidian/, or give --set KEY=VALUE to one command. For a secret: obs secrets set",
+  ],
+]);
+
 export function usageError(line: CommandLine, mistake: Mistake): ObsError {
   const name = ["obs", ...line.words].join(" ");
   const seeHelp = `See ${name} --help.`;
@@ -17,7 +26,8 @@ export function usageError(line: CommandLine, mistake: Mistake): ObsError {
     case "unknown-command": {
       const meant = likelyCommand(line.words, mistake.word);
       const message = NAME_LIKE.test(mistake.word) ? `no command ${mistake.word}` : "no such command";
-      return error(`${name} has ${message}`, meant ? `Did you mean ${meant}?` : seeHelp);
+      const instead = INSTEAD.get(`${name} ${mistake.word}`);
+      return error(`${name} has ${message}`, instead ?? (meant ? `Did you mean ${meant}?` : seeHelp));
     }
     case "unknown-flag": {
       const message = NAME_LIKE.test(mistake.written) ? `no flag ${mistake.written}` : "no such flag";

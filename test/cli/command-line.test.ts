@@ -120,6 +120,12 @@ describe("help", () => {
   });
 });
 
+test("a command that other tools have leads to obs's way", async () => {
+  const app = project();
+  expect((await app.obs("version")).stderr).toContain("obs --version");
+  expect((await app.obs("config set a 1")).stderr).toContain("--set KEY=VALUE");
+});
+
 test("--version", async () => {
   expect(await project().ok("--version")).toBe(`obs ${version}\n`);
 });
