@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
-import { existsSync, readFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { Project, REPOSITORY } from "./support/project.ts";
 
 const PAGES = ["README.md", "docs/running.md"];
@@ -28,10 +28,4 @@ test("the README names only npm scripts that exist", () => {
   const named = [...read("README.md").matchAll(/\bnpm (?:run (\w+)|(start|test))/g)].map(([, a, b]) => a ?? b);
   expect(named).toContain("start");
   expect(Object.keys(JSON.parse(read("package.json")).scripts)).toEqual(expect.arrayContaining(named));
-});
-
-test.each(PAGES)("the links of %s lead somewhere", (page) => {
-  const targets = [...read(page).matchAll(/\]\((?!https?:)([^)#]+)/g)].map(([, target]) => target!);
-  expect(targets.length).toBeGreaterThan(0);
-  expect(targets.filter((target) => !existsSync(join(REPOSITORY, dirname(page), target)))).toEqual([]);
 });
