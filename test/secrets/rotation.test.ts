@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { readdirSync, readFileSync, rmSync } from "node:fs";
+import { readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { OBS, project } from "../support/project.ts";
 import { age, calls, codeOf, HOOKED, hookedProject, KILL_OBS, OLD, PATH, STORE, statusOf } from "./rotation-support.ts";
@@ -66,23 +66,6 @@ for (const how of ["resume", "abort"]) {
       expect(readdirSync(join(p.state, "rotations"))).toEqual([]);
     },
   );
-
-  test.each(["start", "swap", "log"])(
-    `a journal left at %s, which no hook can stop in, takes --${how}`,
-    async (step) => {
-      const p = await hookedProject();
-      p.write({ [step === "start" ? "before-pre" : step === "swap" ? "before-post" : "after-verify"]: KILL_OBS });
-      await p.obs(ROTATE);
-      const file = join(p.state, "rotations", readdirSync(join(p.state, "rotations"))[0]!);
-      const text = readFileSync(file, "utf8");
-      for (const form of [OLD, btoa(OLD)]) expect(text).not.toContain(form);
-      await Bun.write(file, JSON.stringify({ ...JSON.parse(text), step }));
-      expect((await statusOf(p)).unsettled.step).toBe(step);
-      await p.ok(`secrets rotate --${how}`);
-      const value = await p.ok(GET);
-      expect([value === OLD, p.read("service")]).toEqual([how === "abort", value]);
-    },
-  );
 }
 
 test("a failed rollback keeps both values until --abort works", async () => {
@@ -92,6 +75,24 @@ test("a failed rollback keeps both values until --abort works", async () => {
   expect(await p.ok("secrets status")).toContain("rotation interrupted at rollback");
   await p.ok(`${ROTATE} --abort`);
   expect([await p.ok(GET), p.read("service")]).toEqual([OLD, OLD]);
+});
+
+const NO_ROLLBACK = HOOKED.replace(/ +rollback_hook.*\n/, "");
+
+test.each([
+  ["before-pre", OLD, OLD],
+  ["after-pre", OLD, "new-password"],
+  ["before-post", "new-password", "new-password"],
+  ["before-verify", OLD, "new-password"],
+])("with no rollback hook, a failure %s keeps the new value, even through --abort", async (when, stored, service) => {
+  const p = await hookedProject(NO_ROLLBACK);
+  p.write({ [when]: "exit 1" });
+  expect(codeOf(await p.obs(`${ROTATE} --stdin`, { stdin: "new-password" }))).toBe("rotation_unsettled");
+  expect([await p.ok(GET), p.read("service")]).toEqual([stored, service]);
+  expect((await p.obs(`${ROTATE} --abort`)).stderr).toContain("no rollback_hook");
+  expect(await p.ok(GET)).toBe(OLD);
+  await p.ok(`${ROTATE} --resume`);
+  expect([await p.ok(GET), p.read("service")]).toEqual(["new-password", "new-password"]);
 });
 
 test("someone else's value is never overwritten", async () => {

@@ -22,6 +22,12 @@ export interface Held {
 
 export type Source = "manual" | "due" | "resume";
 
+const NO_ROLLBACK = "a hook may have given the service the new value, and the policy has no rollback_hook";
+
+function storeHolds(restored: boolean): string {
+  return restored ? "The store holds the old value." : "The store holds a value that someone else wrote, and keeps it.";
+}
+
 export function recordStep({ context, target }: Held, action: string, error?: ObsError): Promise<void> {
   const { audit, secrets, environment } = context;
   const { path, field } = target;
@@ -36,6 +42,8 @@ export class Rotation {
   readonly #values: Values;
   readonly #hooks: BoundHooks;
   #journal: Journal;
+  /** A pre or post hook has succeeded, in this process or before a crash. */
+  #applied = false;
 
   constructor(held: Held, journal: Journal, values: Values) {
     this.#held = held;
@@ -58,6 +66,7 @@ export class Rotation {
     let first = from === "log" ? steps.length : steps.findIndex(([step]) => step === from);
     // The store may have gone back since the crash, as a checkout of its file does.
     if (first > 1 && !(await slot.readIfPresent())?.equals(this.#values.new)) first = 1;
+    this.#applied = steps.slice(0, Math.max(first, 0)).some(([step]) => step in this.#hooks);
     if (from === "start") saveJournal(context, this.#journal);
     try {
       await this.#announce(source === "resume" ? "rotate_resume" : "rotate_start");
@@ -85,6 +94,7 @@ export class Rotation {
       const { since, step } = this.#journal;
       let failure: unknown;
       let restored = true;
+      const stranded = this.#beyondUndoing();
       if (step !== "start") {
         this.#enter("rollback");
         await this.#hook("rollback_hook").catch((error) => {
@@ -93,6 +103,7 @@ export class Rotation {
         restored = await this.#restore();
       }
       if (failure) throw failure;
+      if (stranded) throw new ObsError("rotation_unsettled", `${NO_ROLLBACK}. ${storeHolds(restored)}`);
       const restoredAt = restored ? await this.#changedAt() : undefined;
       await recordStep(this.#held, "rotate_undo");
       await this.#settle(restored ? { since, restoredAt } : {});
@@ -106,18 +117,25 @@ export class Rotation {
     // Whatever broke may be the log itself, and that must not stop the rollback.
     await recordStep(this.#held, "rotate", cause).catch((error) => context.log.warn(toObsError(error)));
     if (lost.aborted) return unsettled(context, path, `the rotation of ${path} stopped: ${lost.reason.message}`);
+    const failed = `the rotation of ${path} failed at ${step}: ${cause.message}`;
+    const { pre_rotation_hook: pre, verify_hook: verify } = this.#hooks;
+    // The service has the new value and cannot be given the old one, so putting that back would lock its users out.
+    if (this.#beyondUndoing() && this.#applied && !(step === "verify" && verify)) {
+      return unsettled(context, path, failed, `The store was not put back, since ${NO_ROLLBACK}.`);
+    }
     const restored = await this.undo(cause);
-    const { pre_rotation_hook: pre, post_rotation_hook: post, rollback_hook: rollback } = this.#hooks;
     // A refused write with no hook around it is the same failure as that of `secrets set`.
     if (step === "start" || (step === "swap" && !pre && restored)) return cause;
-    const hints = [
-      restored ? "The store holds the old value." : "The store holds a value that someone else wrote, and keeps it.",
-      !rollback && (pre || post) && "The policy has no rollback_hook, so whatever its hooks did still stands.",
-      cause.hint,
-    ];
-    return new ObsError("rotation_failed", `the rotation of ${path} failed at ${step}: ${cause.message}`, {
-      hint: hints.filter(Boolean).join("\n"),
-    });
+    const hint = [storeHolds(restored), cause.hint].filter(Boolean).join("\n");
+    return new ObsError("rotation_failed", failed, { hint });
+  }
+
+  /** Whether a hook may have changed the service, with none to change it back. The new value must then be kept. */
+  #beyondUndoing(): boolean {
+    const { pre_rotation_hook: pre, post_rotation_hook: post, rollback_hook: rollback } = this.#hooks;
+    const { step } = this.#journal;
+    if (rollback || step === "start") return false;
+    return Boolean(pre || (post && step !== "pre_rotation_hook" && step !== "swap"));
   }
 
   async #announce(action: string): Promise<void> {
@@ -138,6 +156,7 @@ export class Rotation {
     const hook = this.#hooks[key];
     if (!hook) return;
     const failure = await hook(this.#held.lost).then(() => undefined, toObsError);
+    if (!failure && (key === "pre_rotation_hook" || key === "post_rotation_hook")) this.#applied = true;
     await recordStep(this.#held, key, failure);
     if (failure) throw failure;
   }
