@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { join } from "node:path";
 import type { Variables } from "../../platform/environment.ts";
+import { ObsError } from "../../platform/errors.ts";
 import { readIfPresent, writeSafely } from "../../platform/files.ts";
 import { stateFolder } from "../../platform/folders.ts";
 import { isRecord, parseExactJson, toJson } from "../../platform/json.ts";
@@ -32,10 +33,15 @@ export class LastGoodCopy {
     this.#path = state && join(state, "sources", `${createHash("sha256").update(identity).digest("hex")}.json`);
   }
 
-  /** A copy that is damaged, or from a newer obs, is no copy. */
+  /** A copy that is damaged is no copy. One from a newer obs is refused, so that `save` leaves it alone. */
   read(): Copy | undefined {
     const bytes = this.#path && readIfPresent(this.#path);
     const stored = bytes && parseExactJson(bytes.toString());
+    if (isRecord(stored) && Number(stored.version) > VERSION) {
+      throw new ObsError("format_too_new", `a newer obs wrote ${this.#path}`, {
+        hint: "Upgrade obs, or delete the file.",
+      });
+    }
     if (!isRecord(stored) || stored.version !== VERSION || !Array.isArray(stored.parts)) return undefined;
     if (!stored.parts.every((part) => isRecord(part) && typeof part.name === "string")) return undefined;
     const parts = stored.parts.map((part) =>

@@ -36,6 +36,9 @@ export function ensureKey(keyFile: string): void {
 
 function readKey(keyFile: string): Buffer | undefined {
   const [version, text = ""] = readIfPresent(keyFile)?.toString().trim().split(" ") ?? [];
+  if (Number(version) > Number(VERSION) && text !== "") {
+    throw new ObsError("format_too_new", `a newer obs wrote ${keyFile}`, { hint: "Upgrade obs, or delete the file." });
+  }
   const key = Buffer.from(text, "hex");
   return version === VERSION && key.length === KEY_BYTES ? key : undefined;
 }

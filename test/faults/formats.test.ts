@@ -1,0 +1,226 @@
+// Every stored format: the binary opens its sample, and refuses a newer version and leaves it as it is.
+import { afterAll, expect, test } from "bun:test";
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { SILENT } from "../../src/platform/log.ts";
+import { decryptWithMyKey, encryptToMyKey } from "../../src/secrets/providers/local/identity.ts";
+import { databasePath } from "../../src/server/inbox/database.ts";
+import { hookedProject, KILL_OBS, OLD, PATH, STORE } from "../secrets/rotation-support.ts";
+import { folderOf, runSql, withSample } from "../server/inbox-support.ts";
+import { serve } from "../support/http.ts";
+import { type Project, project, REPOSITORY, type Result } from "../support/project.ts";
+
+const SAMPLES = join(REPOSITORY, "test", "samples");
+const KEY = { OBSIDIAN_AGE_KEY_FILE: join(SAMPLES, "store-v1/identity.txt") };
+const PROMPT = 'eval "$(obs shell bash)"; eval "$PROMPT_COMMAND"; echo "A=$A"';
+
+/** The sample in its place. `use` prints `shows` while it is there. `change` would write to it. */
+type Installed = {
+  file: string;
+  use(): Promise<Result>;
+  shows: string;
+  change?(): Promise<Result>;
+  makeNewer?(): unknown;
+};
+type Format = { version: number; sample: string; install(sample: Buffer): Promise<Installed> };
+
+function put(file: string, content: string | Uint8Array) {
+  mkdirSync(dirname(file), { recursive: true });
+  writeFileSync(file, content);
+  return file;
+}
+
+/** The one file that obs has made in this part of the state folder. */
+function made(p: Project, folder: string, ending: string) {
+  const names = readdirSync(join(p.state, folder)).filter((name) => name.endsWith(ending));
+  expect(names).toHaveLength(1);
+  return join(p.state, folder, names[0]!);
+}
+
+/** For the formats that belong to one project's root. */
+const rooted = (p: Project, sample: Uint8Array) =>
+  JSON.stringify({ ...JSON.parse(Buffer.from(sample).toString()), root: p.root });
+
+async function allowed() {
+  const p = project("$include: ../base.yaml\n", { "base.yaml": "run: { env: { A: one } }\n" });
+  await p.ok("allow");
+  return { p, use: () => p.shell(PROMPT), shows: "A=one", change: () => p.obs("allow") };
+}
+
+const FORMATS: Record<string, Format> = {
+  "Secret store": {
+    version: 1,
+    sample: "store-v1/development.enc",
+    async install(sample) {
+      const p = project();
+      Object.assign(p.env, KEY);
+      const change = () => p.obs("secrets set a", { stdin: "a" });
+      return { file: put(p.path(STORE), sample), use: () => p.obs("secrets get api/token"), shows: "second", change };
+    },
+  },
+  "Audit log": {
+    version: 1,
+    sample: "audit-v1.jsonl",
+    async install(sample) {
+      const p = project();
+      const change = () => p.obs("secrets set a", { stdin: "a" });
+      const file = put(join(p.state, "audit.jsonl"), sample);
+      return { file, use: () => p.obs("audit verify"), shows: "7 records, chain intact", change };
+    },
+  },
+  "Rotation journal": {
+    version: 1,
+    sample: "rotation-v1/journal.json",
+    async install(sample) {
+      const p = await hookedProject();
+      p.write({ "before-pre": KILL_OBS });
+      await p.obs(`secrets rotate ${PATH}`);
+      const file = put(made(p, "rotations", ".json"), rooted(p, sample));
+      const change = () => p.obs(`secrets rotate ${PATH} --abort --force`);
+      return { file, use: () => p.obs(`secrets rotate ${PATH}`), shows: "interrupted at post_rotation_hook", change };
+    },
+  },
+  "Rotation note": {
+    version: 1,
+    sample: "rotation-v1/note.json",
+    async install(sample) {
+      const p = project();
+      await p.setSecrets({ a: OLD });
+      await p.ok("secrets rotate a");
+      const change = () => p.obs("secrets rotate a --abort --force");
+      return { file: put(made(p, "notes", ""), sample), use: () => p.obs("secrets rotate a"), shows: "web-1", change };
+    },
+  },
+  "Read counter": {
+    version: 1,
+    sample: "read-counter-v1.json",
+    async install(sample) {
+      const p = project("agents: { bot: { secrets: { allowed_paths: [a], max_access_rate: 4 } } }");
+      await p.setSecrets({ a: OLD });
+      await p.ok("secrets get a --agent bot");
+      // Its four reads count only if they are recent.
+      const file = put(made(p, "rates", ".json"), String(sample).replace(/\d{13}/g, String(Date.now())));
+      return { file, use: () => p.obs("secrets get a --agent bot"), shows: "rate_limited" };
+    },
+  },
+  "Offline copy": {
+    version: 1,
+    sample: "offline-copy-v1.age",
+    async install(sample) {
+      const vault = await serve(() => Response.json({ errors: [] }, { status: 404 }));
+      stops.push(vault.stop);
+      const p = project(`
+        secrets: { routing: { fallback: vault } }
+        run: { env: { A: "\${secret:app/db#password:-none}" } }
+      `);
+      Object.assign(p.env, KEY, { VAULT_ADDR: vault.address, VAULT_TOKEN: "a-token" });
+      await p.ok("secrets pull");
+      const file = made(p, "offline", ".age");
+      const open = async (bytes: Buffer) => JSON.parse(String(Buffer.from(await decryptWithMyKey(bytes, KEY, file))));
+      const save = async (copy: object) =>
+        put(file, await encryptToMyKey(Buffer.from(JSON.stringify(copy)), KEY, SILENT));
+      // A copy is tied to a project's root, its routes and its providers' addresses.
+      const [copy, { root, routing, providers }] = [await open(sample), await open(readFileSync(file))];
+      await save({ ...copy, root, routing, providers: [{ ...copy.providers[0], address: providers[0].address }] });
+      return { file, use: () => p.obs("env --offline"), shows: "sample", makeNewer: () => save({ version: 2 }) };
+    },
+  },
+  "Source copy": {
+    version: 1,
+    sample: "source-copy-v1.json",
+    async install(sample) {
+      let status = 200;
+      const server = await serve(() => new Response("a: 2", { status }));
+      stops.push(server.stop);
+      const p = project(`sources: [{ type: http, url: "${server.address}/app.yaml", stale_ok: true, retries: 0 }]`);
+      const load = (answer: number, key: string) => {
+        status = answer;
+        return p.obs(`config get ${key}`);
+      };
+      await load(200, "a");
+      const file = put(made(p, "sources", ".json"), sample);
+      return { file, use: () => load(503, "db.port"), shows: "5432", change: () => load(200, "a") };
+    },
+  },
+  "Handler state": {
+    version: 1,
+    sample: "hook-state-v1.json",
+    async install(sample) {
+      const p = project('hooks: { handlers: [{ name: notify, event: "my:event", run: "true" }] }');
+      await p.ok("hooks disable notify");
+      const file = put(made(p, "hooks", ".json"), sample);
+      const change = () => p.obs("hooks enable notify");
+      return { file, use: () => p.obs("hooks list --json"), shows: '"request"', change };
+    },
+  },
+  "Shell permit": {
+    version: 1,
+    sample: "allowed-v1.json",
+    async install(sample) {
+      const { p, ...rest } = await allowed();
+      return { file: put(made(p, "allowed", ".json"), rooted(p, sample)), ...rest };
+    },
+  },
+  "Shell key": {
+    version: 1,
+    sample: "shell-key-v1.txt",
+    async install(sample) {
+      const { p, ...rest } = await allowed();
+      return { file: put(made(p, "allowed", "key"), sample), ...rest };
+    },
+  },
+  "Broker tokens": {
+    version: 1,
+    sample: "tokens-v1.json",
+    async install(sample) {
+      const p = project();
+      const file = put(join(folderOf(p), "tokens.json"), sample);
+      const change = () => p.obs("serve token --admin");
+      return { file, use: () => p.obs("serve token list"), shows: "0123456789ab", change };
+    },
+  },
+  Inbox: {
+    version: 1,
+    sample: "inbox-v1.sql",
+    async install() {
+      const p = withSample(project());
+      return {
+        file: databasePath(folderOf(p)),
+        use: () => p.obs("inbox"),
+        shows: "worker was refused",
+        change: () => p.obs("inbox --mark-read"),
+        makeNewer: () => runSql(p, "PRAGMA user_version = 2"),
+      };
+    },
+  },
+};
+
+const stops: (() => unknown)[] = [];
+afterAll(() => Promise.all(stops.map((stop) => stop())));
+
+const printed = ({ stdout, stderr }: Result) => stdout + stderr;
+const newer = (text: string) =>
+  text.replace(/(^obs-secrets |^(?=1 )|"v(?:ersion)?": ?)1\b/gm, (_, before) => `${before}2`);
+
+test.each(Object.keys(FORMATS))("%s: the sample opens, and a newer one is refused and kept", async (name) => {
+  const { sample, install } = FORMATS[name]!;
+  const { file, use, shows, change, makeNewer } = await install(readFileSync(join(SAMPLES, sample)));
+  expect(printed(await use())).toContain(shows);
+  await (makeNewer ? makeNewer() : put(file, newer(readFileSync(file, "utf8"))));
+  const before = readFileSync(file);
+  const refusal = printed(await use());
+  expect(refusal).toMatch(/newer obs|Upgrade obs/);
+  expect(refusal).not.toContain(shows);
+  if (change) expect(printed(await change())).toMatch(/newer obs|Upgrade obs/);
+  expect(readFileSync(file)).toEqual(before);
+});
+
+test("docs/formats.md lists these formats, and every sample is among them", () => {
+  const rows = readFileSync(join(REPOSITORY, "docs/formats.md"), "utf8").matchAll(/^\| ([\w ]+) \| (\d+) \|/gm);
+  const formats = Object.entries(FORMATS);
+  expect([...rows].map(([, name, version]) => `${name} ${version}`)).toEqual(
+    formats.map(([name, { version }]) => `${name} ${version}`),
+  );
+  const used = new Set(formats.map(([, { sample }]) => sample.split("/")[0]));
+  expect(readdirSync(SAMPLES).sort()).toEqual([...used].sort());
+});
