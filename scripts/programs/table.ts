@@ -29,6 +29,7 @@ export const PROGRAMS: Readonly<Record<string, Program>> = {
   pwsh: { for: "tests", conda: ["powershell"] },
   shellcheck: { for: "tests", conda: ["shellcheck"], apt: ["shellcheck"] },
   slapd: { for: "tests", apt: ["slapd"] },
+  strace: { for: "tests", conda: ["strace"], apt: ["strace"] },
   vault: { for: "tests", conda: ["vault=2.0.1"] },
   zsh: { for: "tests", conda: ["zsh"], apt: ["zsh"] },
 

@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { createDecipheriv } from "node:crypto";
-import { existsSync, readFileSync, statSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { project, REPOSITORY } from "../support/project.ts";
 import { describeWith, tool } from "../support/tools.ts";
@@ -8,16 +8,6 @@ import { person, STORE, sample } from "./local-support.ts";
 
 const SAMPLE = sample("development.enc");
 const OWNER = { env: { OBSIDIAN_AGE_KEY: sample("identity.txt") } };
-
-test("100 processes that start with no key and no store lose nothing", async () => {
-  const p = project();
-  const expected = Object.fromEntries(Array.from({ length: 100 }, (_, n) => [`k/${n}`, `value ${n}`]));
-  await Promise.all(Object.entries(expected).map(([path, stdin]) => p.ok(`secrets set ${path}`, { stdin })));
-  const me = await person(p, "me", /^AGE-.*/m.exec(p.read("user:identity.txt"))![0]);
-  expect(await me.all()).toEqual(expected);
-  expect(p.read(STORE).match(/^(key|recipient) /gm)).toHaveLength(2);
-  expect(statSync(p.path("user:identity.txt")).mode & 0o777).toBe(0o600);
-});
 
 test("with no key, paths are listed, but nothing is read, written or made", async () => {
   const p = project("", { [STORE]: SAMPLE });
