@@ -15,7 +15,7 @@ export function formatKey(path: KeyPath): string {
 
 /** The reverse of `formatKey`. Undefined if the text is not a key. */
 export function parseKey(key: string): KeyPath | undefined {
-  const segment = /\[(\d+)\]|\[("(?:[^"\\]|\\.)*")\]|\['([^']*)'\]|(^|\.)([^.[\]]+)/y;
+  const segment = /\[(\d{1,15})\]|\[("(?:[^"\\]|\\.)*")\]|\['([^']*)'\]|(^|\.)([^.[\]]+)/y;
   const path: (string | number)[] = [];
   while (segment.lastIndex < key.length) {
     const [match, index, quoted, singleQuoted, dot, bare] = segment.exec(key) ?? [];

@@ -5,7 +5,7 @@ import { Merge } from "./merge/fold.ts";
 import type { Document } from "./merge/patch.ts";
 import { flagOverrides, libraryOverrides, type Override, variableOverrides } from "./merge/runtime.ts";
 import { childOf, childrenOf } from "./nodes.ts";
-import { ConfigFiles } from "./read/files.ts";
+import { ConfigFiles, type Supervisor } from "./read/files.ts";
 import { isSharedDefaults, knownEnvironments, layerSlots, type Slot, unknownEnvironment } from "./read/layers.ts";
 import { EXTENSIONS, fileNamed } from "./read/project.ts";
 import { defaultAgentId, Resolver } from "./resolve/resolver.ts";
@@ -29,6 +29,9 @@ export interface LoadOptions {
   readonly agent?: string | false | undefined;
   /** The project is not trusted, and may read nothing outside its repository. */
   readonly confined?: boolean | undefined;
+  /** Starts no git, so `${git:}` has no answer. */
+  readonly withoutGit?: boolean | undefined;
+  readonly supervisor?: Supervisor | undefined;
 }
 
 /** The six layers as this machine has them: the first step of every command, and all that the control keys need. */
@@ -50,14 +53,14 @@ export interface LocalConfig {
 }
 
 export async function loadLocal(options: LoadOptions): Promise<LocalConfig> {
-  const { cwd, root, environment, variables, ownKeys } = options;
+  const { cwd, root, environment, variables, ownKeys, withoutGit } = options;
   const overrides = [
     ...variableOverrides(variables),
     ...flagOverrides(options.sets ?? []),
     ...libraryOverrides(options.overrides ?? {}),
   ];
-  const files = new ConfigFiles(root, options.confined ?? false);
-  const scope = new Scope({ cwd, root, environment, variables, files }, options.agent || undefined);
+  const files = new ConfigFiles(root, options.confined ?? false, options.supervisor);
+  const scope = new Scope({ cwd, root, environment, variables, files, withoutGit }, options.agent || undefined);
   const loader = new DocumentLoader(scope);
   const documents: Document[] = [];
   const slots = layerSlots(root, environment, variables);

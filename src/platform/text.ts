@@ -25,7 +25,8 @@ export function decodeTextFile(bytes: Uint8Array, source: string): string {
       hint: "Save it as UTF-8.",
     });
   }
-  return text.replace(/^\uFEFF+/, "").replace(/\r+\n|\r/g, "\n");
+  // A run is matched once, whatever ends it. Trying each of its characters in turn would take quadratic time.
+  return text.replace(/^\uFEFF+/, "").replace(/\r+\n?/g, (run) => "\n".repeat(run.endsWith("\n") ? 1 : run.length));
 }
 
 function decodeByMark(bytes: Buffer): string | undefined {

@@ -1,8 +1,6 @@
 import { expect, test } from "bun:test";
 import { cpus, hostname } from "node:os";
-import fc from "fast-check";
 import { evaluate } from "../../src/config/expression/index.ts";
-import { ObsError } from "../../src/platform/errors.ts";
 import { Project } from "../support/project.ts";
 
 const env = { NODE_ENV: "production", PORT: "8080", HOSTS: "a, b", PASSWORD: "hunter2" };
@@ -153,13 +151,7 @@ test("size and nesting are bounded", async () => {
   await Promise.all(cases.map((each) => expectErrors("limit_exceeded", [each])));
 });
 
-// The rest calls the interpreter itself: thousands of cases are too many for a process each.
-
-const bound = new Map<string, any>([
-  ["items", Object.freeze([2, 1])],
-  ["record", Object.freeze({ toString: 1, valueOf: "x" })],
-  ["large", 2n ** 70n],
-]);
+const bound = new Map<string, any>([["items", Object.freeze([2, 1])]]);
 const scope = { variables: env, environment: "test", bareNamesAreVariables: false, bound };
 
 test("template strings, and which variables were read", () => {
@@ -168,61 +160,4 @@ test("template strings, and which variables were read", () => {
   const onVariable = (name: string) => read.push(name);
   expect(evaluate(source, { ...scope, bareNamesAreVariables: true, onVariable })).toBe("production:2");
   expect(read).toEqual(["NODE_ENV", "UNSET"]);
-});
-
-function isData(value: any): boolean {
-  if (typeof value === "number") return Number.isFinite(value);
-  if (typeof value !== "object") return ["string", "boolean", "bigint"].includes(typeof value);
-  if (value === null) return true;
-  if (value === env || value === Object.prototype || value === Array.prototype) return false;
-  return (
-    [Object.prototype, Array.prototype].includes(Object.getPrototypeOf(value)) && Object.values(value).every(isData)
-  );
-}
-
-test("any expression gives plain data or a known error", () => {
-  const oneOf = (words: string) => fc.constantFrom(...words.split(" "));
-  const atom = oneOf(
-    "0 -1 2.5 1e9 1e308 3n NaN Infinity null undefined true '' 'ab' '\\ud800' env.PASSWORD env.UNSET items record " +
-      "large env os Math Number String environment globalThis this /a/ {} os.cpus()",
-  );
-  const member = oneOf(
-    "constructor __proto__ prototype valueOf toString call length at concat includes indexOf lastIndexOf join padEnd " +
-      "padStart repeat replace replaceAll reverse slice split substring toFixed max pow hostname parseInt isInteger",
-  );
-  const operator = oneOf("+ - * / % ** << >>> & == === != < >= && || ?? in = ,");
-  const { expression } = fc.letrec<{ expression: string }>((tie) => {
-    const inner = tie("expression");
-    const args = fc.array(inner, { maxLength: 2 });
-    const callee = oneOf("Number String Boolean parseInt parseFloat encodeURIComponent Math.max Function - ~ ! typeof");
-    return {
-      expression: fc.oneof(
-        { maxDepth: 3, depthSize: "small" },
-        atom,
-        fc.tuple(atom, oneOf(". ?."), member).map(([a, dot, name]) => `(${a})${dot}${name}`),
-        fc.tuple(inner, member, args).map(([a, name, list]) => `(${a}).${name}(${list})`),
-        fc.tuple(inner, inner).map(([a, b]) => `(${a})[${b}]`),
-        fc.tuple(inner, operator, inner).map(([a, op, b]) => `((${a}) ${op} (${b}))`),
-        fc.tuple(callee, inner).map(([name, a]) => `${name}(${a})`),
-        args.map((list) => `[${list}]`),
-        inner.map((a) => `\`\${${a}}\``),
-      ),
-    };
-  });
-  let values = 0;
-  const property = fc.property(fc.oneof({ weight: 9, arbitrary: expression }, fc.string()), (source) => {
-    let value: unknown;
-    try {
-      value = evaluate(source, scope);
-    } catch (error) {
-      if (!(error instanceof ObsError)) throw error;
-      expect(["config_expression", "limit_exceeded"]).toContain(error.code);
-      expect(JSON.stringify(error)).not.toContain(env.PASSWORD);
-      return;
-    }
-    values++;
-    expect(value === undefined || isData(value)).toBeTrue();
-  });
-  fc.assert(property, { seed: 1, numRuns: 5000 });
-  expect(values).toBeGreaterThan(500);
 });

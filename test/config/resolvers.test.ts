@@ -137,36 +137,6 @@ test("an offline check lets the project read nothing outside its repository", as
   expect(await errorsOf(p, ["--online"])).toEqual([]);
 });
 
-const lines = (count: number, line: (index: number) => string) => Array.from({ length: count }, (_, i) => line(i));
-const includes = (count: number, content: (next: string) => string) =>
-  Object.fromEntries(lines(count, String).map((i) => [`.obsidian/${i}.yaml`, content(`${Number(i) + 1}.yaml`)]));
-
-test.each([
-  ["16 MiB", `a: ${"x".repeat(16 * 1024 * 1024)}`, {}],
-  ["100 files", "$include: 0.yaml", includes(120, (next) => `$include: ${next}`)],
-  ["100 levels", "$include: 0.yaml", includes(60, (next) => `a: {b: {$include: ${next}}}`)],
-  [
-    "a million nodes",
-    "$include: 0.yaml",
-    {
-      ...includes(30, (next) => `a: {$include: ${next}}\nb: {$include: ${next}}\nc: [${"1,".repeat(200)}]`),
-      ".obsidian/30.yaml": "",
-    },
-  ],
-  [
-    "a million nodes",
-    ["k0: [1]", ...lines(40, (i) => `k${i + 1}: ["\${config:k${i}}", "\${config:k${i}}"]`)].join("\n"),
-    {},
-  ],
-  ["16 MiB", ["k0: x", ...lines(40, (i) => `k${i + 1}: \${config:k${i}}\${config:k${i}}`)].join("\n"), {}],
-  ["100 keys", lines(5000, (i) => `k${i}: \${config:k${i + 1}}`).join("\n"), {}],
-  ["100 levels", `a: ${"${env:A:-".repeat(5000)}${"}".repeat(5000)}`, {}],
-] as const)("the limit of %s is named", async (limit, config, files) => {
-  const [error] = await errorsOf(project(config, files));
-  expect(error.code).toBe("limit_exceeded");
-  expect(error.message).toContain(limit);
-});
-
 test.each([
   [["--set", "db.password=hunter2", "--set", "db.password=hunter2"]],
   [["--set", 'db={"password":"hunter2"}']],

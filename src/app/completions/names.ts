@@ -2,6 +2,7 @@ import { realpathSync } from "node:fs";
 import { join } from "node:path";
 import { Config } from "../../config/config.ts";
 import { formatKey } from "../../config/keys.ts";
+import type { LoadOptions } from "../../config/local.ts";
 import { childOf, childrenOf, forEachLeaf, type KeyPath } from "../../config/nodes.ts";
 import { PROJECT_FOLDER } from "../../platform/folders.ts";
 import { SILENT } from "../../platform/log.ts";
@@ -23,16 +24,15 @@ export type Surroundings = Pick<SessionOptions, "cwd" | "variables" | "environme
 
 /** Reads the local layers and no more: no source, handler, provider or audit log is opened. */
 export async function knownNames(where: Surroundings): Promise<KnownNames> {
-  // A repository's settings can make git run a program. With nothing on PATH, ${git:} has no answer.
-  const variables = { ...where.variables, PATH: "/dev/null" };
-  const services = new Services({
+  const options: SessionOptions & Pick<LoadOptions, "withoutGit"> = {
     ...where,
     cwd: realpathSync(where.cwd),
-    variables,
     confined: true,
+    withoutGit: true,
     offline: true,
     log: SILENT,
-  });
+  };
+  const services = new Services(options);
   return new KnownNames(services, await services.firstControl());
 }
 

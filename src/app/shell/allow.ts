@@ -1,7 +1,6 @@
 import { extname, relative, resolve } from "node:path";
-import { pathWithin } from "../../config/read/files.ts";
+import { pathWithin, type Supervisor } from "../../config/read/files.ts";
 import { findRepository } from "../../config/read/project.ts";
-import { type Supervisor, superviseReads } from "../../config/read/supervision.ts";
 import type { SourceSettings } from "../../config/sources/settings.ts";
 import type { HooksSettings } from "../../hooks/settings.ts";
 import { ObsError } from "../../platform/errors.ts";
@@ -31,21 +30,31 @@ export async function allowProject(root: string, options: Options): Promise<void
     if (name !== undefined && !Object.hasOwn(folder, name)) named.set(name, digestOf(bytes));
     return bytes;
   };
-  await superviseReads(note, async () => {
-    const environments = new Set([options.variables.OBSIDIAN_ENV || "development"]);
-    for (const environment of environments) {
-      const control = await readEverything(options, environment);
-      for (const other of control.local.environments) environments.add(other);
-      for (const path of [...sourceFiles(root, control), ...handlerScripts(root, control)]) {
-        named.set(relative(root, path), digestOfFile(path));
-      }
+  const environments = new Set([options.variables.OBSIDIAN_ENV || "development"]);
+  for (const environment of environments) {
+    const control = await readEverything(options, environment, note);
+    for (const other of control.local.environments) environments.add(other);
+    for (const path of [...sourceFiles(root, control), ...handlerScripts(root, control)]) {
+      named.set(relative(root, path), digestOfFile(path));
     }
-  });
+  }
   await list.add({ root, folder, named: Object.fromEntries(named) });
 }
 
-async function readEverything({ cwd, variables }: Options, environment: string): Promise<Control> {
-  const session = await openSession({ cwd, variables, environment, offline: true, log: SILENT, onEvent() {} });
+async function readEverything(
+  { cwd, variables }: Options,
+  environment: string,
+  supervisor: Supervisor,
+): Promise<Control> {
+  const session = await openSession({
+    cwd,
+    variables,
+    environment,
+    supervisor,
+    offline: true,
+    log: SILENT,
+    onEvent() {},
+  });
   try {
     await session.inspect().catch((error) => {
       // A config may be allowed with faults. The hook reports them.

@@ -1,4 +1,4 @@
-import { type Supervisor, superviseReads } from "../../config/read/supervision.ts";
+import type { Supervisor } from "../../config/read/files.ts";
 import { ObsError } from "../../platform/errors.ts";
 import { SECRET_NAMES_VARIABLE } from "../../platform/handover.ts";
 import { secretNameList } from "../../run/environment.ts";
@@ -29,24 +29,22 @@ export async function loadProject(visit: Visit, options: SessionOptions): Promis
     refusal ??= changedSinceAllowed(root, name);
     throw refusal;
   };
-  return superviseReads(holdToPermit, async () => {
-    const session = await openSession(options);
-    try {
-      await session.config().catch((error) => {
-        throw refusal ?? error;
-      });
-      // An optional source makes a warning of any error.
-      if (refusal) throw refusal;
-      visit.compareAgain();
-      await openEvents(session);
-      return await variablesOf(session);
-    } catch (error) {
-      if (error instanceof ObsError && error.code === "not_allowed") await silenceHandlers(session);
-      throw error;
-    } finally {
-      await session.close();
-    }
-  });
+  const session = await openSession({ ...options, supervisor: holdToPermit });
+  try {
+    await session.config().catch((error) => {
+      throw refusal ?? error;
+    });
+    // An optional source makes a warning of any error.
+    if (refusal) throw refusal;
+    visit.compareAgain();
+    await openEvents(session);
+    return await variablesOf(session);
+  } catch (error) {
+    if (error instanceof ObsError && error.code === "not_allowed") await silenceHandlers(session);
+    throw error;
+  } finally {
+    await session.close();
+  }
 }
 
 /** Closing would start them, for any event that is waiting. */

@@ -87,17 +87,22 @@ function offsetInFile(parsedOffset: number, duplicates: readonly number[]): numb
 
 /** The parser recurses, and holds about a kilobyte for each value, so what is plainly past a limit never reaches it. */
 function refuseOversized(file: SourceText): void {
-  const token = /"""|'''|["'#[\]{},=]/g;
-  let [depth, commas, assignments] = [0, 0, 0];
+  const token = /"""|'''|["'#[\]{},=.\n]/g;
+  let [depth, dots, commas, assignments, collections] = [0, 0, 0, 0, 0];
   for (let match = token.exec(file.text); match; match = token.exec(file.text)) {
     const [symbol] = match;
+    // The parts of a dotted key may be quoted, and any other symbol ends it.
+    if (symbol !== '"' && symbol !== "'") dots = symbol === "." ? dots + 1 : 0;
+    // [[name]] makes one table.
+    if (symbol === "{" || (symbol === "[" && file.text[match.index - 1] !== "[")) collections++;
     if (symbol === "[" || symbol === "{") depth++;
     else if (symbol === "]" || symbol === "}") depth--;
     else if (symbol === ",") commas++;
     else if (symbol === "=") assignments++;
-    else token.lastIndex = endOf(file.text, symbol === "#" ? "\n" : symbol, token.lastIndex);
-    if (depth > LIMITS.nesting) throw file.tooDeep(match.index);
-    if (Math.max(commas, assignments) > LIMITS.nodes) throw file.tooManyNodes(match.index);
+    else if (symbol !== "." && symbol !== "\n")
+      token.lastIndex = endOf(file.text, symbol === "#" ? "\n" : symbol, token.lastIndex);
+    if (Math.max(depth, dots) > LIMITS.nesting) throw file.tooDeep(match.index);
+    if (Math.max(commas, assignments, collections) > LIMITS.nodes) throw file.tooManyNodes(match.index);
   }
 }
 

@@ -1,5 +1,6 @@
 import { ObsError } from "../../platform/errors.ts";
 import { LIMITS } from "../../platform/limits.ts";
+import { Extents } from "../extent.ts";
 import { type ConfigNode, list, map, type Origin, type Primitive, scalar } from "../nodes.ts";
 import type { SourceText } from "./source-text.ts";
 
@@ -14,19 +15,12 @@ interface OpenCollection {
   merged: ConfigNode | undefined;
 }
 
-interface Extent {
-  readonly nodes: number;
-  readonly depth: number;
-}
-
-const SCALAR_EXTENT: Extent = { nodes: 1, depth: 0 };
-
 /** Builds nodes from a parser's events, and checks duplicate keys and the limits as they come. */
 export class TreeBuilder {
   root: ConfigNode | undefined;
   private readonly file: SourceText;
   private readonly ancestors: OpenCollection[] = [];
-  private readonly extents = new Map<object, Extent>();
+  private readonly extents = new Extents();
   private current: OpenCollection | undefined;
   private nodes = 0;
 
@@ -66,7 +60,7 @@ export class TreeBuilder {
 
   /** Shares the children of `target`, but counts them as if they were written out. */
   alias(target: ConfigNode, offset: number): void {
-    const { nodes, depth } = this.extentOf(target);
+    const { nodes, depth } = this.extents.of(target);
     const dissolved = this.current?.merging ? 1 : this.ancestors.at(-2)?.merging ? 2 : 0;
     if (this.ancestors.length + depth - dissolved > LIMITS.nesting) throw this.file.tooDeep(offset);
     this.attach({ ...target, origin: this.place(offset, nodes) });
@@ -102,21 +96,6 @@ export class TreeBuilder {
 
   private path(): (string | number)[] {
     return this.ancestors.map(({ children, key }) => (Array.isArray(children) ? children.length : key));
-  }
-
-  private extentOf(node: ConfigNode): Extent {
-    if (node.kind === "scalar") return SCALAR_EXTENT;
-    const children = node.kind === "map" ? node.entries : node.items;
-    const known = this.extents.get(children);
-    if (known) return known;
-    const extent = { nodes: 1, depth: 1 };
-    for (const child of children.values()) {
-      const { nodes, depth } = this.extentOf(child);
-      extent.nodes += nodes;
-      extent.depth = Math.max(extent.depth, depth + 1);
-    }
-    this.extents.set(children, extent);
-    return extent;
   }
 }
 

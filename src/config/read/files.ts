@@ -5,21 +5,26 @@ import { readIfPresent, statIfPresent } from "../../platform/files.ts";
 import { LIMITS } from "../../platform/limits.ts";
 import type { Layer } from "../nodes.ts";
 import { findRepository } from "./project.ts";
-import { supervised } from "./supervision.ts";
 
 const FILE_LIMIT = { bytes: LIMITS.configFileBytes, label: "16 MiB" };
+
+/** Stands between a load and each file. It gives what `read` gave, or throws to keep those bytes out of the config. */
+export type Supervisor = (path: string, layer: Layer, read: () => Buffer | undefined) => Buffer | undefined;
 
 /** Every file that a load reads goes through here. */
 export class ConfigFiles {
   /** All that were asked for, found or not: a change to one of these can change the config. */
   readonly consulted = new Set<string>();
   readonly #root: string | undefined;
-  readonly #fence: string | undefined;
+  /** In a confined load, the folder that the project may not leave. */
+  readonly fence: string | undefined;
+  readonly #supervisor: Supervisor | undefined;
 
   /** When `confined`, the project's own layers may read nothing outside its repository. */
-  constructor(root: string | undefined, confined: boolean) {
+  constructor(root: string | undefined, confined: boolean, supervisor?: Supervisor) {
+    this.#supervisor = supervisor;
     this.#root = root;
-    this.#fence = confined && root !== undefined ? realpathSync(findRepository(root)) : undefined;
+    this.fence = confined && root !== undefined ? realpathSync(findRepository(root)) : undefined;
   }
 
   /** As origins name it: relative to the root for a file in the project. */
@@ -28,8 +33,8 @@ export class ConfigFiles {
   }
 
   mayRead(path: string, layer: Layer): boolean {
-    if (this.#fence === undefined || layer === "system" || layer === "user") return true;
-    const inside = pathWithin(this.#fence, realPathOf(path));
+    if (this.fence === undefined || layer === "system" || layer === "user") return true;
+    const inside = pathWithin(this.fence, realPathOf(path));
     // A checkout's .git/config may hold the token that fetched it.
     return inside !== undefined && !inside.toLowerCase().split(sep).includes(".git");
   }
@@ -42,7 +47,7 @@ export class ConfigFiles {
         hint: "An offline check reads nothing outside it. If you trust this project, validate with --online.",
       });
     }
-    return supervised(path, layer, () => this.#content(path));
+    return this.#supervisor ? this.#supervisor(path, layer, () => this.#content(path)) : this.#content(path);
   }
 
   #content(path: string): Buffer | undefined {

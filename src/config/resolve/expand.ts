@@ -2,6 +2,7 @@ import { variable } from "../../platform/environment.ts";
 import { ObsError, type Place } from "../../platform/errors.ts";
 import { toJson } from "../../platform/json.ts";
 import { didYouMean } from "../../platform/suggest.ts";
+import type { Allowance } from "../extent.ts";
 import { parseKey } from "../keys.ts";
 import {
   type ConfigNode,
@@ -17,7 +18,7 @@ import {
 } from "../nodes.ts";
 import { naturalType } from "../typing.ts";
 import { fromValue, toValue } from "../values.ts";
-import { applyFilters, joinPieces, piecesOf } from "./pieces.ts";
+import { applyFilters, checkValueSize, joinPieces, piecesOf, sizeOf } from "./pieces.ts";
 import type { Scope } from "./scope.ts";
 import type { Reference, Template } from "./template.ts";
 
@@ -27,6 +28,7 @@ export interface Site {
   readonly owner?: string | undefined;
   readonly scope: Scope;
   readonly origin: Origin;
+  readonly allowance: Allowance;
   /** Absent in a condition, which is settled before any key or secret can be read. */
   readonly lookUp?: (path: KeyPath) => ConfigNode | undefined;
   /** In `$if` and `$switch`, what is unset is empty. */
@@ -51,12 +53,18 @@ export class Unavailable extends ObsError {
 export function expand(template: Template, site: Site, typed?: (text: string) => ConfigNode): ConfigNode {
   const [only] = template;
   if (template.length === 1 && typeof only === "object") return expandReference(only, site, typed);
-  const nodes = template.map((part) => (typeof part === "string" ? part : asScalar(expandReference(part, site))));
-  const joined = joinPieces(
-    nodes.flatMap((node) => (typeof node === "string" ? [node] : piecesOf(node))),
-    site.origin,
-  );
-  return nodes.some((node) => typeof node !== "string" && node.sensitive) ? { ...joined, sensitive: true } : joined;
+  const pieces: (readonly Piece[])[] = [];
+  let size = 0;
+  let sensitive = false;
+  for (const part of template) {
+    const node = typeof part === "string" ? scalar(part, site.origin) : asScalar(expandReference(part, site));
+    size += sizeOf(piecesOf(node));
+    checkValueSize(size);
+    pieces.push(piecesOf(node));
+    sensitive ||= node.sensitive === true;
+  }
+  const joined = joinPieces(pieces.flat(), site.origin);
+  return sensitive ? { ...joined, sensitive } : joined;
 }
 
 function expandReference(reference: Reference, site: Site, typed?: (text: string) => ConfigNode): ConfigNode {
@@ -66,9 +74,10 @@ function expandReference(reference: Reference, site: Site, typed?: (text: string
       hint: "They are settled before the merge. Use a variable, or ${obs:environment}.",
     });
   }
-  if (resolver === "secret") return secret(reference, site);
+  if (resolver === "secret") return paidFor(secret(reference, site), site);
   const name = reference.isExpression ? "" : plainText(expand(reference.argument, site));
   const found = reference.isExpression ? compute(reference, site) : read(reference, name, site);
+  paidFor(found, site);
   const isEmptyVariable = resolver === "env" && found?.kind === "scalar" && found.value === "";
   const typeable = resolver === "env" && filters.length === 0 ? typed : undefined;
   if (found && !(isEmptyVariable && fallback)) {
@@ -83,6 +92,13 @@ function expandReference(reference: Reference, site: Site, typed?: (text: string
   const isText = fallback.every((part) => typeof part === "string");
   if (typedDefault && isText) return typedDefault(fallback.join(""));
   return filtered(expand(fallback, site, typedDefault), finalFilters, site);
+}
+
+/** Each use of a reference counts, whether or not its value is kept. */
+function paidFor<Node extends ConfigNode | undefined>(node: Node, { allowance, origin }: Site): Node {
+  const { nodes, text } = node ? allowance.extents.of(node) : { nodes: 1, text: 0 };
+  allowance.spend(nodes, text, origin);
+  return node;
 }
 
 function read({ resolver }: Reference, name: string, site: Site): ConfigNode | undefined {
@@ -177,7 +193,7 @@ function compute({ resolver, argument }: Reference, site: Site): ConfigNode | un
   return value === undefined ? undefined : fromValue(value, origin);
 }
 
-function filtered(node: ConfigNode, filters: readonly Filter[], { origin }: Site): ConfigNode {
+function filtered(node: ConfigNode, filters: readonly Filter[], { origin, allowance }: Site): ConfigNode {
   if (filters.length === 0) return node;
   const { bytes, text, sensitive, pending } = asScalar(node);
   if (pending) {
@@ -185,7 +201,12 @@ function filtered(node: ConfigNode, filters: readonly Filter[], { origin }: Site
       hint: "Write it as ${secret:path|filter}.",
     });
   }
-  const result = joinPieces([applyFilters(bytes ?? text, filters)], origin);
+  let content = bytes ?? text;
+  for (const filter of filters) {
+    allowance.spend(0, content.length, origin);
+    content = applyFilters(content, [filter]);
+  }
+  const result = joinPieces([content], origin);
   return sensitive ? markSensitive(result) : result;
 }
 

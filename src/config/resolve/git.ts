@@ -1,6 +1,8 @@
+import { delimiter, isAbsolute } from "node:path";
 import type { Variables } from "../../platform/environment.ts";
 import { ObsError } from "../../platform/errors.ts";
 import { didYouMean } from "../../platform/suggest.ts";
+import { pathWithin, realPathOf } from "../read/files.ts";
 
 const QUESTIONS: Readonly<Record<string, readonly string[]>> = {
   hash: ["rev-parse", "--verify", "HEAD"],
@@ -14,8 +16,8 @@ const QUESTIONS: Readonly<Record<string, readonly string[]>> = {
 const GUARDS = ["-c", "core.fsmonitor=false", "-c", "safe.bareRepository=explicit", "--no-optional-locks"];
 const TIMEOUT_MS = 30_000;
 
-/** Undefined if git has no answer: no repository, no commit, no branch or no tag. */
-export function askGit(field: string, folder: string, variables: Variables): string | undefined {
+/** Undefined if git has no answer: no repository, no commit, no branch or no tag. `fence` holds what is not trusted. */
+export function askGit(field: string, folder: string, variables: Variables, fence?: string): string | undefined {
   const question = Object.hasOwn(QUESTIONS, field) ? QUESTIONS[field] : undefined;
   if (!question) {
     const fields = Object.keys(QUESTIONS);
@@ -23,7 +25,36 @@ export function askGit(field: string, folder: string, variables: Variables): str
       hint: didYouMean(field, fields, `The fields are ${fields.join(", ")}.`),
     });
   }
-  const { status, stdout } = process.getBuiltinModule("node:child_process").spawnSync("git", [...GUARDS, ...question], {
+  const output =
+    fence === undefined ? runGit(question, folder, variables) : runGitConfined(question, folder, variables, fence);
+  if (output === undefined) return undefined;
+  return field === "dirty" ? String(output !== "") : output.trim() || undefined;
+}
+
+/** Git runs programs that a repository's settings and attributes choose. This shuts each way that the questions reach. */
+function runGitConfined(
+  question: readonly string[],
+  folder: string,
+  inherited: Variables,
+  fence: string,
+): string | undefined {
+  const isTrusted = (entry: string): boolean => isAbsolute(entry) && pathWithin(fence, realPathOf(entry)) === undefined;
+  const PATH = (inherited.PATH ?? "/usr/bin:/bin").split(delimiter).filter(isTrusted).join(delimiter);
+  if (PATH === "") return undefined;
+  // A partial clone fetches an object that it lacks, through whatever program its settings name.
+  const variables = { ...inherited, PATH, GIT_NO_LAZY_FETCH: "1", GIT_ALLOW_PROTOCOL: "", GIT_CONFIG: undefined };
+  if (question[0] !== "status") return runGit(question, folder, variables);
+  // To compare a file, git passes it through its filter. A submodule has filters of its own.
+  const settings = runGit(["config", "--list", "--name-only", "-z"], folder, variables);
+  const filters = settings?.split("\0").filter((name) => name.startsWith("filter."));
+  // These names would not reach -c as they are.
+  if (!filters || filters.some((name) => /[=\uFFFD]/.test(name))) return undefined;
+  const withoutFilters = filters.flatMap((name) => ["-c", `${name}=`]);
+  return runGit([...withoutFilters, ...question, "--ignore-submodules=dirty"], folder, variables);
+}
+
+function runGit(args: readonly string[], folder: string, variables: Variables): string | undefined {
+  const { status, stdout } = process.getBuiltinModule("node:child_process").spawnSync("git", [...GUARDS, ...args], {
     cwd: folder,
     env: variables,
     encoding: "utf8",
@@ -31,6 +62,5 @@ export function askGit(field: string, folder: string, variables: Variables): str
     timeout: TIMEOUT_MS,
     maxBuffer: Infinity,
   });
-  if (status !== 0) return undefined;
-  return field === "dirty" ? String(stdout !== "") : stdout.trim() || undefined;
+  return status === 0 ? stdout : undefined;
 }

@@ -14,14 +14,17 @@ export function piecesOf(node: ScalarNode): readonly Piece[] {
 
 /** Joins pieces into text, or keeps them for later if one is a secret. */
 export function joinPieces(pieces: readonly Piece[], origin: Origin): ScalarNode {
-  if (sizeOf(pieces) > LIMITS.configFileBytes) {
-    throw limitExceeded("the value, once expanded,", "16 MiB", { hint: "Look for references that repeat each other." });
-  }
+  checkValueSize(sizeOf(pieces));
   if (pieces.some(isSecretPiece)) return { ...scalar(REDACTED, origin), sensitive: true, pending: pieces };
   if (pieces.every((piece) => typeof piece === "string")) return scalar(pieces.join(""), origin);
   const bytes = Buffer.concat((pieces as readonly (string | Uint8Array)[]).map(toBuffer));
   const text = exactText(bytes);
   return text === undefined ? { ...scalar(bytes.toString(), origin), bytes } : scalar(text, origin);
+}
+
+export function checkValueSize(size: number): void {
+  if (size <= LIMITS.configFileBytes) return;
+  throw limitExceeded("the value, once expanded,", "16 MiB", { hint: "Look for references that repeat each other." });
 }
 
 /** What a secret that is not fetched yet counts as, so that repeating one is bounded too. */

@@ -1,26 +1,25 @@
 import { ObsError } from "../../platform/errors.ts";
 import { LIMITS, limitExceeded } from "../../platform/limits.ts";
 import { AGENT_RUNS, CONTROL_KEYS, isCredential, isWithin, mayReadSecrets } from "../control-keys.ts";
+import { Allowance } from "../extent.ts";
 import { formatKey } from "../keys.ts";
 import {
   type ConfigNode,
   childOf,
-  forEachLeaf,
   type KeyPath,
   type MapNode,
   mapScalars,
+  type Origin,
   type ScalarNode,
 } from "../nodes.ts";
 import { type Shape, shapeAt } from "../shape.ts";
 import { typeText } from "../typing.ts";
-import { tooDeep, tooManyNodes } from "../values.ts";
+import { tooDeep } from "../values.ts";
 import { expand, markSensitive } from "./expand.ts";
-import { piecesOf, sizeOf } from "./pieces.ts";
 import type { Scope } from "./scope.ts";
 
 /** A login or a query. */
 const CREDENTIAL_IN_URL = /^https?:\/\/(?:[^/]*@|[^?]*\?)|^\w+:\/\/[^/:]*:[^/]*@/i;
-const MOST_EXPANDED_BYTES = 256 * 1024 * 1024;
 
 /** Resolves the references of a merged tree, each on first need. A value that fails carries its `problem`. */
 export class Resolver {
@@ -30,8 +29,7 @@ export class Resolver {
   readonly #done = new Map<string, ConfigNode>();
   /** The keys being resolved, outermost first. */
   readonly #chain: string[] = [];
-  #nodes = 0;
-  #bytes = 0;
+  readonly #allowance = new Allowance();
 
   constructor(root: MapNode, scope: Scope, shape: Shape | undefined) {
     this.#root = root;
@@ -79,12 +77,13 @@ export class Resolver {
         typeText(given, origin, shapeAt(this.#shape, path)?.types, leaf.replacedType);
       node = expand(
         this.#scope.template(text),
-        { scope: this.#scope, origin, lookUp: this.#lookUp, owner: this.#ownerOf(path) },
+        { scope: this.#scope, origin, allowance: this.#allowance, lookUp: this.#lookUp, owner: this.#ownerOf(path) },
         typed,
       );
-      this.#account(node, path);
+      this.#account(node, path, key, origin);
       node = node.kind === "scalar" ? { ...node, origin, resolvedFrom: text } : { ...node, origin };
     } catch (error) {
+      if (this.#chain.length === 1 && isStackOverflow(error)) throw tooInvolved().at(origin, key);
       if (!(error instanceof ObsError)) throw error;
       if (error.code === "limit_exceeded") throw error.at(origin, key);
       node = { kind: "scalar", value: text, text, origin, resolvedFrom: text, problem: error.at(origin, key) };
@@ -116,24 +115,29 @@ export class Resolver {
 
   readonly #lookUp = (path: KeyPath): ConfigNode | undefined => {
     const found = this.at(path);
-    if (!found) return undefined;
-    forEachLeaf(found, (leaf) => {
-      if (++this.#nodes > LIMITS.nodes) throw tooManyNodes(found.origin);
-      if (leaf.kind === "scalar" && leaf.problem) throw leaf.problem;
-    });
+    const problem = found && this.#allowance.extents.of(found).problem;
+    if (problem) throw problem;
     return found;
   };
 
-  #account(node: ConfigNode, at: KeyPath): void {
-    const count = (leaf: ConfigNode, path: KeyPath): void => {
-      if (path.length > LIMITS.nesting) throw tooDeep(node.origin);
-      if (leaf.kind === "scalar") this.#bytes += sizeOf(piecesOf(leaf));
-    };
-    forEachLeaf(node, count, at);
-    if (this.#bytes > MOST_EXPANDED_BYTES) {
-      throw limitExceeded("the text that references give", "256 MiB", { hint: "Repeat large values less often." });
-    }
+  /** `expand` has paid for the value itself, but not for where it lands. */
+  #account(node: ConfigNode, path: KeyPath, key: string, origin: Origin): void {
+    if (node.kind === "scalar") return;
+    const { nodes, depth } = this.#allowance.extents.of(node);
+    if (path.length + depth > LIMITS.nesting) throw tooDeep(origin);
+    this.#allowance.spend(0, nodes * key.length, origin);
   }
+}
+
+function isStackOverflow(error: unknown): boolean {
+  return error instanceof RangeError && error.message.includes("call stack");
+}
+
+/** A chain and the nesting within its keys are each below their limit, but the two multiply. */
+function tooInvolved(): ObsError {
+  return limitExceeded("a chain of references, with the nesting in each key,", "the call stack", {
+    hint: "Refer to the last key directly.",
+  });
 }
 
 export function defaultAgentId(resolver: Resolver): string | undefined {

@@ -5,6 +5,7 @@ import { ObsError } from "../../platform/errors.ts";
 import { isRecord, jsonText, parseExactJson } from "../../platform/json.ts";
 import { decodeTextFile } from "../../platform/text.ts";
 import type { evaluate } from "../expression/index.ts";
+import { Allowance } from "../extent.ts";
 import { parseKey } from "../keys.ts";
 import type { Layer } from "../nodes.ts";
 import type { ConfigFiles } from "../read/files.ts";
@@ -18,6 +19,7 @@ export interface Surroundings {
   readonly environment: string;
   readonly variables: Variables;
   readonly files: ConfigFiles;
+  readonly withoutGit?: boolean | undefined;
 }
 
 /** What references read from outside the config. Each thing is read once in a load, so all keys agree. */
@@ -28,6 +30,7 @@ export class Scope {
   agentWasAskedFor = false;
   /** Present after `ready`, if any template seen has an expression. */
   evaluate: typeof evaluate | undefined;
+  readonly forConditions: Allowance = new Allowance();
   readonly #templates = new Map<string, Template>();
   readonly #answers = new Map<string, unknown>();
   #hasExpressions = false;
@@ -58,7 +61,8 @@ export class Scope {
   }
 
   git(field: string): string | undefined {
-    return this.#once(`git ${field}`, () => askGit(field, this.base, this.surroundings.variables));
+    const { variables, files, withoutGit } = this.surroundings;
+    return withoutGit ? undefined : this.#once(`git ${field}`, () => askGit(field, this.base, variables, files.fence));
   }
 
   file(name: string, layer: Layer): Buffer | undefined {

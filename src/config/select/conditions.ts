@@ -16,7 +16,8 @@ export function settle(marker: string, node: ConfigNode, path: KeyPath, scope: S
   let settled = node;
   if (node.kind === "scalar" && node.template) {
     try {
-      settled = expand(scope.template(node.text), { scope, origin: node.origin, unsetIsEmpty: marker !== "$include" });
+      const site = { scope, origin: node.origin, allowance: scope.forConditions, unsetIsEmpty: marker !== "$include" };
+      settled = expand(scope.template(node.text), site);
     } catch (error) {
       throw error instanceof ObsError ? error.at(node.origin, formatKey(path)) : error;
     }

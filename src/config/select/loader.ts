@@ -1,9 +1,10 @@
 import { ObsError } from "../../platform/errors.ts";
 import { LIMITS } from "../../platform/limits.ts";
+import { Allowance } from "../extent.ts";
 import { formatOf, parseDocument } from "../formats/index.ts";
 import type { KeyPath, Layer, Origin } from "../nodes.ts";
 import type { Scope } from "../resolve/scope.ts";
-import { tooDeep, tooManyNodes } from "../values.ts";
+import { tooDeep } from "../values.ts";
 import { type Prepared, prepare } from "./prepare.ts";
 
 /** Parses each file of one load once, and keeps count of all that they expand to. */
@@ -11,7 +12,7 @@ export class DocumentLoader {
   readonly scope: Scope;
   readonly errors: ObsError[] = [];
   readonly #parsed = new Map<string, Prepared | "empty">();
-  #nodes = 0;
+  readonly #allowance = new Allowance();
 
   constructor(scope: Scope) {
     this.scope = scope;
@@ -40,9 +41,8 @@ export class DocumentLoader {
   }
 
   /** Counts one use of a document, at this key. */
-  spend({ size, depth }: Prepared, path: KeyPath, origin: Origin): void {
-    this.#nodes += size;
-    if (this.#nodes > LIMITS.nodes) throw tooManyNodes(origin);
+  spend({ size, depth, text }: Prepared, path: KeyPath, origin: Origin): void {
+    this.#allowance.spend(size, text + size * path.join("").length, origin);
     if (path.length + depth > LIMITS.nesting) throw tooDeep(origin);
   }
 }

@@ -1,4 +1,5 @@
 import { ObsError } from "../../platform/errors.ts";
+import { checkText } from "../extent.ts";
 import { formatKey } from "../keys.ts";
 import { type ConfigNode, mapChildren, scalar } from "../nodes.ts";
 import type { Scope } from "../resolve/scope.ts";
@@ -11,6 +12,8 @@ export interface Prepared {
   readonly marked: ReadonlySet<ConfigNode>;
   readonly size: number;
   readonly depth: number;
+  /** As in `Extent`. */
+  readonly text: number;
 }
 
 /** One quick pass, which also finds misspelt markers and resolvers in branches that are not taken. */
@@ -19,9 +22,12 @@ export function prepare(root: ConfigNode, scope: Scope, errors: ObsError[]): Pre
   const path: (string | number)[] = [];
   let size = 0;
   let depth = 0;
+  let text = 0;
 
-  const walk = (node: ConfigNode): ConfigNode => {
+  const walk = (node: ConfigNode, keyLength: number): ConfigNode => {
     size++;
+    text += keyLength + (node.kind === "scalar" ? node.text.length : 0);
+    checkText(text, node.origin);
     if (node.kind === "scalar") {
       if (typeof node.value !== "string" || !node.value.includes("${")) return node;
       try {
@@ -43,7 +49,7 @@ export function prepare(root: ConfigNode, scope: Scope, errors: ObsError[]): Pre
         if (misspelt) errors.push(misspelt);
       }
       depth = Math.max(depth, path.push(segment));
-      const result = walk(child);
+      const result = walk(child, typeof segment === "string" ? keyLength + segment.length : keyLength);
       path.pop();
       hasMarker ||= result.kind !== "scalar" && marked.has(result);
       return result;
@@ -52,6 +58,6 @@ export function prepare(root: ConfigNode, scope: Scope, errors: ObsError[]): Pre
     return prepared;
   };
 
-  const node = walk(root);
-  return { node, marked, size, depth };
+  const node = walk(root, 0);
+  return { node, marked, size, depth, text };
 }

@@ -37,6 +37,7 @@ class Selection {
   readonly #loader: DocumentLoader;
   /** A file that two includes bring to the same key is merged once. */
   readonly #included = new Set<string>();
+  readonly #realPaths = new Map<string, string>();
 
   constructor(layer: Layer, loader: DocumentLoader) {
     this.#layer = layer;
@@ -152,7 +153,8 @@ class Selection {
     if (!include) return;
     const { files } = scope.surroundings;
     const { file } = include;
-    const real = realPathOf(file);
+    const real = this.#realPaths.get(file) ?? realPathOf(file);
+    this.#realPaths.set(file, real);
     const details = { place: item.origin, key: formatKey(path) };
     if (reading.chain.includes(real)) {
       const names = [...reading.chain.slice(reading.chain.indexOf(real)), real].map((each) => files.nameOf(each));
