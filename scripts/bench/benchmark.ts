@@ -23,7 +23,10 @@ export interface Contenders {
 
 export type Target =
   /** The median time of obs over the peer's. */
-  { readonly peer: string; readonly ratioAtMost: number } | { readonly peakMegabytesUnder: number };
+  | { readonly peer: string; readonly ratioAtMost: number }
+  /** The peak memory of obs over the peer's. */
+  | { readonly peer: string; readonly memoryRatioAtMost: number }
+  | { readonly peakMegabytesUnder: number };
 
 export interface Benchmark {
   readonly name: string;

@@ -25,10 +25,16 @@ function logLine(index: number): string {
   return `${time} INFO request=${id} GET /api/v1/${route} token=${token} status=200 took=${index % 97}ms\n`;
 }
 
-/** One megabyte of distinct lines, repeated. */
-export function writeLog(bench: Workbench, megabytes: number): Log {
+/** All but the last character of each secret, as it is and in base64. Line breaks fall as in wrapped base64. */
+export function nearMatch(index: number): string {
+  const start = (offset: number): string => SECRETS[(index + offset) % SECRETS.length]?.value.slice(0, -1) ?? "";
+  return `${start(0)}_${btoa(start(1)).slice(0, 40)}${start(2).slice(0, 4)}\n`;
+}
+
+/** One megabyte of text, made of one piece after another, and repeated. */
+export function writeLog(bench: Workbench, megabytes: number, piece = logLine): Log {
   let block = "";
-  for (let index = 0; block.length + logLine(index).length < BLOCK_BYTES; index++) block += logLine(index);
+  for (let index = 0; block.length + piece(index).length < BLOCK_BYTES; index++) block += piece(index);
   block = `${block.padEnd(BLOCK_BYTES - 1)}\n`;
   const file = join(bench.folder, "log");
   writeFileSync(file, block);

@@ -1,5 +1,4 @@
 // Runs the named benchmarks, or all. Exits with 1 when one fails or misses a target.
-import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { installTogether } from "../programs/install.ts";
 import type { Benchmark, Contender } from "./benchmark.ts";
@@ -7,7 +6,7 @@ import { buildCommit } from "./earlier-build.ts";
 import { BENCHMARKS } from "./list.ts";
 import { measure } from "./measure.ts";
 import { hardware, judge, table } from "./report.ts";
-import { REPOSITORY, Workbench } from "./workbench.ts";
+import { CURRENT_BINARY, Workbench } from "./workbench.ts";
 
 interface Options {
   readonly benchmarks: readonly Benchmark[];
@@ -16,7 +15,7 @@ interface Options {
 }
 
 function usage(problem: string): never {
-  const names = BENCHMARKS.map(({ name, title }) => `  ${name.padEnd(16)}${title}`).join("\n");
+  const names = BENCHMARKS.map(({ name, title }) => `  ${name.padEnd(20)}${title}`).join("\n");
   console.error(`${problem}\nusage: npm run bench -- [NAME...] [--runs N] [--against COMMIT]\n${names}`);
   process.exit(2);
 }
@@ -72,11 +71,15 @@ installTogether(["gnu-time", ...new Set(benchmarks.flatMap(({ programs }) => pro
 process.once("SIGINT", () => Promise.all([...open].map((bench) => bench.close())).finally(() => process.exit(130)));
 
 const allPassed = await onWorkbench(async (bench) => {
-  const binaries = new Map([["obs", join(REPOSITORY, "dist", "obs")]]);
+  const binaries = new Map([["obs", CURRENT_BINARY]]);
   for (const commit of against) binaries.set(`obs at ${commit}`, await buildCommit(bench, commit));
   console.log(hardware());
   const results: boolean[] = [];
-  for (const benchmark of benchmarks) results.push(await runBenchmark(benchmark, binaries, runs));
+  for (const benchmark of benchmarks) {
+    const start = performance.now();
+    results.push(await runBenchmark(benchmark, binaries, runs));
+    console.error(`${benchmark.name} took ${((performance.now() - start) / 1000).toFixed(0)} s`);
+  }
   return results.every(Boolean);
 });
 process.exitCode = allPassed ? 0 : 1;

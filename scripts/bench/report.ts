@@ -38,12 +38,17 @@ export function table(measurements: readonly Measurement[]): string {
 }
 
 export function judge(target: Target, measurements: readonly Measurement[]): Verdict {
-  if ("peer" in target) {
+  if ("ratioAtMost" in target) {
     const ratio = ratioTo(measurements, target.peer);
     const text = `${ratio.toFixed(3)} of ${target.peer}'s time (target: ${target.ratioAtMost} or less)`;
     return { passed: ratio <= target.ratioAtMost, text };
   }
   const peak = named(measurements, "obs").peakMegabytes;
+  if ("memoryRatioAtMost" in target) {
+    const ratio = peak / named(measurements, target.peer).peakMegabytes;
+    const text = `${ratio.toFixed(2)} of ${target.peer}'s memory (target: ${target.memoryRatioAtMost} or less)`;
+    return { passed: ratio <= target.memoryRatioAtMost, text };
+  }
   const text = `peak memory ${peak.toFixed(1)} MB (target: under ${target.peakMegabytesUnder})`;
   return { passed: peak < target.peakMegabytesUnder, text };
 }

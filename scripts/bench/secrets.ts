@@ -42,9 +42,10 @@ export function obsProject(bench: Workbench, moreConfig = "", env: Place["env"] 
   return bench.place({ ".obsidian/config.yaml": `${moreConfig}run:\n  env:\n${variables}` }, env);
 }
 
-export async function obsLocalProject(bench: Workbench, binary: string): Promise<Place> {
-  const place = obsProject(bench);
-  for (const { path, value } of SECRETS) await run(place, [binary, "secrets", "set", path], value);
+export async function obsLocalProject(bench: Workbench, binary: string, secrets = SECRETS): Promise<Place> {
+  const values = linePerSecret(({ variable, value }) => `${variable}=${value}`, secrets);
+  const place = bench.place({ ".obsidian/config.yaml": "", "../secrets.env": values });
+  await run(place, [binary, "import", "../secrets.env"]);
   return place;
 }
 

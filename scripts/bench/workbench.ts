@@ -4,6 +4,7 @@ import { dirname, join } from "node:path";
 import type { Place } from "./benchmark.ts";
 
 export const REPOSITORY = join(import.meta.dirname, "..", "..");
+export const CURRENT_BINARY = join(REPOSITORY, "dist", "obs");
 
 /** A benchmark's temporary folders and servers, all gone after `close`. */
 export class Workbench {

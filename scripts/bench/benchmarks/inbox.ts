@@ -1,4 +1,3 @@
-import { join } from "node:path";
 import type { Session } from "../../../src/app/session.ts";
 import { once } from "../../../src/platform/once.ts";
 import { brokerFolder } from "../../../src/server/broker.ts";
@@ -8,7 +7,7 @@ import type { InboxQuery } from "../../../src/server/inbox/query.ts";
 import type { Benchmark, Contender, Place } from "../benchmark.ts";
 import { median } from "../measure.ts";
 import { expectTarget } from "../report.ts";
-import { REPOSITORY, run, type Workbench } from "../workbench.ts";
+import { CURRENT_BINARY, run, type Workbench } from "../workbench.ts";
 
 // Starting a process takes far longer than a page does, and would hide its growth. So each kind of page is also timed
 // by itself, through the code that the route and the command share.
@@ -96,7 +95,7 @@ export const inbox: Benchmark = {
     const judge = once(async () => judgePages(large, small));
     return {
       obs: async (binary) => contender(large, binary, judge),
-      peers: { [SMALL]: contender(small, join(REPOSITORY, "dist", "obs")) },
+      peers: { [SMALL]: contender(small, CURRENT_BINARY) },
     };
   },
 };

@@ -1,6 +1,7 @@
 import { requireProgram } from "../../programs/install.ts";
 import type { Benchmark, Contender } from "../benchmark.ts";
-import { delivering, linePerSecret, obsLocalProject, varlockLocalProject } from "../secrets.ts";
+import { growth } from "../growth.ts";
+import { delivering, linePerSecret, makeSecrets, obsLocalProject, varlockLocalProject } from "../secrets.ts";
 import { run, type Workbench } from "../workbench.ts";
 
 async function sops(bench: Workbench): Promise<Contender> {
@@ -25,7 +26,12 @@ export const localSecrets: Benchmark = {
   title: "50 local secrets, then `true`",
   programs: ["age-keygen", "direnv", "node22", "sops", "varlock"],
   runs: 30,
-  targets: [{ peer: "varlock", ratioAtMost: 1 / 5 }, { peakMegabytesUnder: 100 }],
+  targets: [
+    { peer: "sops exec-env", ratioAtMost: 1 },
+    { peer: "direnv exec", ratioAtMost: 1 },
+    { peer: "varlock", ratioAtMost: 1 / 10 },
+    { peakMegabytesUnder: 100 },
+  ],
   prepare: async (bench) => ({
     obs: async (binary) => delivering(await obsLocalProject(bench, binary), [binary, "run", "--"]),
     peers: {
@@ -35,3 +41,14 @@ export const localSecrets: Benchmark = {
     },
   }),
 };
+
+export const localSecretsGrowth = growth({
+  name: "local-growth",
+  title: "500 local secrets, then `true`",
+  smaller: "50 secrets",
+  runs: 20,
+  contender: async (bench, binary, scale) => {
+    const secrets = makeSecrets(50 * scale);
+    return delivering(await obsLocalProject(bench, binary, secrets), [binary, "run", "--"], secrets);
+  },
+});

@@ -1,11 +1,16 @@
 import { requireProgram } from "../../programs/install.ts";
 import type { Benchmark, Contender } from "../benchmark.ts";
 import { type Log, masking, writeLog } from "../log-file.ts";
-import { obsLocalProject, varlockLocalProject } from "../secrets.ts";
+import { obsLocalProject, SECRETS, varlockLocalProject } from "../secrets.ts";
 import type { Workbench } from "../workbench.ts";
 
-export async function obsRedacting(bench: Workbench, log: Log, binary: string): Promise<Contender> {
-  return masking(log, await obsLocalProject(bench, binary), [binary, "run", "--redact", "--"], () => "[redacted]");
+export async function obsRedacting(bench: Workbench, log: Log, binary: string, secrets = SECRETS): Promise<Contender> {
+  return masking(
+    log,
+    await obsLocalProject(bench, binary, secrets),
+    [binary, "run", "--redact", "--"],
+    () => "[redacted]",
+  );
 }
 
 export const redaction: Benchmark = {
@@ -13,7 +18,7 @@ export const redaction: Benchmark = {
   title: "100 MB of log through a pipe, with 50 secrets to mask",
   programs: ["node22", "varlock"],
   runs: 7,
-  targets: [],
+  targets: [{ peer: "varlock", ratioAtMost: 1 / 4 }, { peakMegabytesUnder: 100 }],
   prepare: async (bench) => {
     const log = writeLog(bench, 100);
     const varlock = [requireProgram("varlock"), "run", "--redact-stdout", "--"];

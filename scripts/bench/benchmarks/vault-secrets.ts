@@ -63,7 +63,11 @@ export const vaultSecrets: Benchmark = {
   title: `50 Vault secrets, ${ADDED_MS} ms added per request`,
   programs: ["node22", "varlock", "vault"],
   runs: 30,
-  targets: [{ peer: "varlock", ratioAtMost: 1 / 4 }, { peakMegabytesUnder: 100 }],
+  targets: [
+    { peer: "bare Bun program", ratioAtMost: 2 },
+    { peer: "varlock", ratioAtMost: 1 / 4 },
+    { peakMegabytesUnder: 100 },
+  ],
   prepare: async (bench) => {
     const env = await distantVault(bench);
     return {
