@@ -74,38 +74,46 @@ class Stream implements RedactingStream {
   push(chunk: Uint8Array): Uint8Array {
     this.search ??= this.getMatcher().search((start, end) => addSpan(this.found, start, end));
     this.search.push(chunk);
-    this.held.append(chunk);
     for (const { start, end } of this.found.splice(0).sort((a, b) => a.end - b.end)) addSpan(this.waiting, start, end);
-    return this.release(this.search.settled);
+    return this.release(chunk, this.search.settled);
   }
 
   end(): Uint8Array {
-    return this.release(this.released + this.held.length);
+    return this.release(new Uint8Array(0), this.released + this.held.length);
   }
 
-  /** Gives the output that no match starting at `settled` or later can change. */
-  private release(settled: number): Uint8Array {
-    const { output, waiting } = this;
+  /** Gives the output that no match starting at `settled` or later can change, and holds the rest of `chunk`. */
+  private release(chunk: Uint8Array, settled: number): Uint8Array {
+    const { held, output, waiting } = this;
+    const chunkStart = this.released + held.length;
     let done = 0;
     for (const { start, end } of waiting) {
       if (start > settled) break;
       if (start > this.maskedUntil) {
-        output.append(this.takeUntil(start));
+        this.showUntil(start, chunk, chunkStart);
         output.append(this.marker);
       }
       this.takeUntil(end);
       this.maskedUntil = end;
       done++;
     }
-    if (done === 0) return this.takeUntil(settled);
     waiting.splice(0, done);
-    output.append(this.takeUntil(settled));
+    this.showUntil(settled, chunk, chunkStart);
+    held.append(chunk.subarray(Math.max(0, this.released - chunkStart)));
     return output.take(output.length);
   }
 
+  private showUntil(offset: number, chunk: Uint8Array, chunkStart: number): void {
+    if (this.held.length > 0) this.output.append(this.takeUntil(Math.min(offset, chunkStart)));
+    if (offset <= this.released) return;
+    this.output.append(chunk.subarray(this.released - chunkStart, offset - chunkStart));
+    this.released = offset;
+  }
+
+  /** Moves on to `offset`, and gives the held bytes that lie before it. */
   private takeUntil(offset: number): Uint8Array {
     const count = Math.max(0, offset - this.released);
     this.released += count;
-    return this.held.take(count);
+    return this.held.take(Math.min(count, this.held.length));
   }
 }

@@ -5,6 +5,33 @@ import { lastAtMost } from "./sorted.ts";
 const NARROWEST_WRAP = 64;
 const LF = 10;
 const CR = 13;
+const HIGH_BITS = 0x80808080 | 0;
+/** Added to seven bits, this carries into the eighth from "+" on, the lowest character of base64. */
+const FROM_PLUS = 0x55555555;
+
+/** The high bit of each of four bytes that lies below "+", as spaces, quotes and breaks do, or outside ASCII. */
+function strangers(word: number): number {
+  return (word | ~(((word & ~HIGH_BITS) + FROM_PLUS) | 0)) & HIGH_BITS;
+}
+
+/**
+ * Moves on while no wrapped line can start. Looking back from where the shortest would end, eight bytes at a time,
+ * skips most of ordinary text.
+ */
+function skipPlainText(view: DataView, from: number): number {
+  const last = view.byteLength - NARROWEST_WRAP;
+  let start = from;
+  for (let at = start + NARROWEST_WRAP; start <= last && at > start; ) {
+    const early = strangers(view.getInt32(at - 8, true));
+    const late = strangers(view.getInt32(at - 4, true));
+    if ((early | late) === 0) at -= 8;
+    else {
+      start = at - (late === 0 ? 4 + (Math.clz32(early) >>> 3) : Math.clz32(late) >>> 3);
+      at = start + NARROWEST_WRAP;
+    }
+  }
+  return start;
+}
 
 /**
  * Finds the matches that run over the line breaks of wrapped base64. A break counts as wrapping when 64 or more
@@ -54,7 +81,7 @@ export class WrappedSearch {
       if (wraps && bytes[end] === LF) at = end + 1;
       else {
         cursor.reset();
-        at = this.nextLine(bytes, end);
+        at = this.nextLine(bytes, view, end);
       }
       this.startLine(this.offset + at);
     }
@@ -62,10 +89,10 @@ export class WrappedSearch {
   }
 
   /** The start of the next run of base64 characters that is wrapped, or may yet be. */
-  private nextLine(bytes: Uint8Array, from: number): number {
+  private nextLine(bytes: Uint8Array, view: DataView, from: number): number {
     const { alphabet } = this;
     for (let start = from; ; ) {
-      // Looking back from where the shortest such run would end skips most of ordinary text.
+      start = skipPlainText(view, start);
       let end = Math.min(start + NARROWEST_WRAP, bytes.length);
       let run = end;
       while (run > start && alphabet[bytes[run - 1] as number] === 1) run--;
