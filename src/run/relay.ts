@@ -49,19 +49,27 @@ export class Relay {
   private async copy(): Promise<void> {
     const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
     let turnEnds = performance.now() + TURN_MS;
+    let sending: Promise<void> | undefined;
     // Behind a slow reader, the command's own last output can still be in the pipe after the deadline.
     for (let lateBytes = 0; lateBytes < MOST_PIPE_BYTES; ) {
       const left = this.deadline - performance.now();
       const count = this.read(chunk);
+      // This chunk is searched while the last is being written.
+      const output = count ? this.stream.push(chunk.subarray(0, count)) : undefined;
+      await sending;
       if (count === 0 || (count === undefined && left <= 0)) return;
-      if (count === undefined) await this.pipe.readable(Math.min(left, DRAIN_MS));
-      else await this.send(this.stream.push(chunk.subarray(0, count)));
+      if (output) {
+        sending = this.send(output);
+        // A failure is met at the next `await sending`.
+        sending.catch(() => {});
+      } else await this.pipe.readable(Math.min(left, DRAIN_MS));
       if (left <= 0) lateBytes += count ?? 0;
       if (performance.now() > turnEnds) {
         await new Promise(setImmediate);
         turnEnds = performance.now() + TURN_MS;
       }
     }
+    await sending;
   }
 
   /** Undefined when the pipe is empty, and 0 at its end. */

@@ -39,12 +39,17 @@ function redact(values: string[], text: string, sizes: number[], filtered: boole
   const stream = redactor.stream();
   const buffer = Buffer.alloc(text.length + 1);
   let output = "";
+  // Read only after the next push, as the relay may.
+  let pending: Uint8Array = new Uint8Array(0);
   for (let at = 0, turn = 0; at < text.length; turn++) {
     const length = buffer.write(text.slice(at, at + sizes[turn % sizes.length]!), 1, "latin1");
-    output += Buffer.from(stream.push(buffer.subarray(1, 1 + length))).toString("latin1");
+    const pushed = stream.push(buffer.subarray(1, 1 + length));
     buffer.fill(0);
+    output += Buffer.from(pending).toString("latin1");
+    pending = pushed;
     at += length;
   }
+  output += Buffer.from(pending).toString("latin1");
   return { early: output, output: output + Buffer.from(stream.end()).toString("latin1"), changed: stream.changed };
 }
 
@@ -73,6 +78,34 @@ test("any split of the stream gives what a naive search of the whole gives", () 
   });
   fc.assert(property, SETTINGS);
 }, 60_000);
+
+test("a secret, short or long, is found at every place in the filter's stride, and near the end of a chunk", () => {
+  for (const length of [6, 7, 11, 12, 13, 20, 32, 33, 34, 40]) {
+    const value = "Zq7wXe3rCt5yVu8iBo1pNa2sMd4fLg6hKj9kJm0n".slice(0, length);
+    const stream = createRedactor(masksOf([value])).stream();
+    stream.push(new Uint8Array(10_000));
+    for (let place = 0; place < 70; place++) {
+      const text = bytes(`${" ".repeat(place)}${value}${" ".repeat(40)}`);
+      const outputs = [...text.keys()].map((cut) =>
+        [text.subarray(0, cut), text.subarray(cut)].map((chunk) => Buffer.from(stream.push(chunk))).join(""),
+      );
+      expect([...new Set(outputs)]).toEqual([text.toString().replace(value, "[redacted]")]);
+    }
+  }
+});
+
+test("wrapped base64 is found right after any byte, at any place", () => {
+  const value = "Zq7wXe3rCt5yVu8i";
+  const redactor = createRedactor(masksOf([value]));
+  const wrapped = `${"A".repeat(56)}${value.slice(0, 8)}\n${value.slice(8)}${" ".repeat(70)}`;
+  for (let byte = 0; byte < 256; byte++) {
+    for (let place = 0; place < 72; place++) {
+      const before = `${" ".repeat(place)}${String.fromCharCode(byte)}`;
+      const output = Buffer.from(redactor.stream().push(bytes(before + wrapped))).toString("latin1");
+      expect(output).toBe(`${before}${"A".repeat(56)}[redacted]${" ".repeat(70)}`);
+    }
+  }
+});
 
 test("exactly the longest suffix that could begin a secret is held back", () => {
   const values = fc.array(textFrom("abc", 12, 20), { minLength: 1, maxLength: 4 });

@@ -9,6 +9,11 @@ const EVERY_EIGHTH_BIT = 0x01010101;
 const MIX = 0x9e3779b1 | 0;
 const OTHER_MIX = 0x85ebca6b | 0;
 
+/** For a table sparse enough that few samples hit by chance, and small enough to stay in the processor's cache. */
+function shiftFor(slots: number): number {
+  return Math.min(20, Math.max(10, Math.clz32(slots)));
+}
+
 /**
  * Skips text in which no form can start. The stride is such that reading four bytes once in each is sure to land
  * inside any match.
@@ -17,6 +22,7 @@ export class Filter {
   private readonly stride: number;
   private readonly opening: number;
   private readonly shift: number;
+  private readonly openingShift: number;
   /** By the hash of four bytes: the offsets at which forms have them, modulo 8, as bits. */
   private readonly offsets: Uint8Array;
   /** By the hash of both ends of an opening: whether a form begins so. */
@@ -26,11 +32,10 @@ export class Filter {
     const window = forms.reduce((least, { text }) => Math.min(least, text.length), LONGEST_STRIDE + GRAM - 1);
     this.stride = window - GRAM + 1;
     this.opening = Math.min(window, LONGEST_OPENING);
-    // Sparse enough that few samples hit by chance, small enough to stay in the processor's cache.
-    const bits = Math.min(22, Math.max(12, Math.ceil(Math.log2(forms.length * this.stride + 1)) + 5));
-    this.shift = 32 - bits;
-    this.offsets = new Uint8Array(2 ** bits);
-    this.openings = new Uint8Array(2 ** bits);
+    this.shift = shiftFor(32 * forms.length * this.stride);
+    this.offsets = new Uint8Array(2 ** (32 - this.shift));
+    this.openingShift = shiftFor(128 * forms.length);
+    this.openings = new Uint8Array(2 ** (32 - this.openingShift));
     const windows = Buffer.from(forms.map(({ text }) => text.slice(0, window)).join(""), "latin1");
     const view = new DataView(windows.buffer, windows.byteOffset, windows.length);
     for (let start = 0; start < windows.length; start += window) {
@@ -62,6 +67,6 @@ export class Filter {
 
   private openingAt(view: DataView, start: number): number {
     const head = Math.imul(view.getInt32(start, true), OTHER_MIX);
-    return Math.imul(head ^ view.getInt32(start + this.opening - GRAM, true), MIX) >>> this.shift;
+    return Math.imul(head ^ view.getInt32(start + this.opening - GRAM, true), MIX) >>> this.openingShift;
   }
 }

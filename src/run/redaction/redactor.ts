@@ -11,7 +11,7 @@ export interface Redactor {
   stream(): RedactingStream;
 }
 
-/** The bytes that it returns are valid until the next call. The caller may reuse its chunk. */
+/** The bytes that it returns stay valid through one more call, so they can be written meanwhile. The caller may reuse its chunk. */
 export interface RedactingStream {
   push(chunk: Uint8Array): Uint8Array;
   /** Gives what was held back. */
@@ -53,7 +53,8 @@ class Stream implements RedactingStream {
   private search: Search | undefined;
   private readonly marker = Buffer.from("[redacted]");
   private readonly held = new ByteQueue();
-  private readonly output = new ByteQueue();
+  private output = new ByteQueue();
+  private lastOutput = new ByteQueue();
   /** The offset in the stream of the first byte held. */
   private released = 0;
   /** Where the text behind the last marker ends. */
@@ -84,6 +85,7 @@ class Stream implements RedactingStream {
 
   /** Gives the output that no match starting at `settled` or later can change, and holds the rest of `chunk`. */
   private release(chunk: Uint8Array, settled: number): Uint8Array {
+    [this.output, this.lastOutput] = [this.lastOutput, this.output];
     const { held, output, waiting } = this;
     const chunkStart = this.released + held.length;
     let done = 0;
