@@ -15,7 +15,7 @@ const FLAGS = [
   "--format=esm",
   "--splitting",
   // Most runs end before optimised code would pay for compiling it.
-  "--compile-jit-policy=8",
+  "--compile-jit-policy=32",
   // By default the executable would obey a .env or bunfig.toml in whatever folder it is run from.
   "--no-compile-autoload-dotenv",
   "--no-compile-autoload-bunfig",

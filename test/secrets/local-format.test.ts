@@ -84,12 +84,13 @@ test("a removal changes the data key, and flags each value until it really chang
   const decrypter = new Decrypter();
   decrypter.addIdentity(leaver.env.OBSIDIAN_AGE_KEY);
   const oldKey = await decrypter.decrypt(Buffer.from(/^key \S+ (\S+)/m.exec(p.read(STORE))![1]!, "base64"));
-  const withOldKey = () => unseal(oldKey, "one", /^secret one (\S+)/m.exec(p.read(STORE))![1]!)?.toString();
+  const withOldKey = async () =>
+    (await unseal(oldKey, "one", /^secret one (\S+)/m.exec(p.read(STORE))![1]!))?.toString();
   const [one, two] = secretStatuses(me.context);
-  expect(withOldKey()).toBe("1");
+  expect(await withOldKey()).toBe("1");
 
   await removeRecipient(me.context, "leaver");
-  expect(withOldKey()).toBeUndefined();
+  expect(await withOldKey()).toBeUndefined();
   await me.set({ one: "1", two: "changed" });
   const after = secretStatuses(me.context);
   expect(after[0]).toEqual({ ...one!, exposedTo: ["leaver"] });
@@ -118,14 +119,14 @@ test("a post-quantum key works beside an X25519 one", async () => {
 
 test("the quick unwrap opens what the library wrote, and nothing with a changed byte", async () => {
   const { p, me } = await owner();
-  const key = parseX25519(me.env.OBSIDIAN_AGE_KEY);
+  const key = await parseX25519(me.env.OBSIDIAN_AGE_KEY);
   const message = await ageEncrypt(Buffer.from("data key"), [(await person(p, "other")).publicKey, me.publicKey]);
-  expect(Buffer.from(openShortMessage(message, key)!).toString()).toBe("data key");
+  expect(Buffer.from((await openShortMessage(message, key))!).toString()).toBe("data key");
   for (let index = 0; index < message.length; index++) {
     const changed = Buffer.from(message);
     changed[index]! ^= 1;
-    expect(openShortMessage(changed, key)).toBeUndefined();
-    expect(openShortMessage(message.subarray(0, index), key)).toBeUndefined();
+    expect(await openShortMessage(changed, key)).toBeUndefined();
+    expect(await openShortMessage(message.subarray(0, index), key)).toBeUndefined();
   }
 });
 

@@ -1,4 +1,3 @@
-import { createHash } from "node:crypto";
 import { join, sep } from "node:path";
 import { Config } from "../../config/config.ts";
 import { type MapNode, nodeAt } from "../../config/nodes.ts";
@@ -9,6 +8,7 @@ import type { Handler } from "../../hooks/handler.ts";
 import type { HooksSettings } from "../../hooks/settings.ts";
 import { HandlerState } from "../../hooks/state.ts";
 import { activateTimeout } from "../../hooks/timeouts.ts";
+import { sha256 } from "../../platform/digest.ts";
 import { stateFolder, systemFolder } from "../../platform/folders.ts";
 import type { Control } from "../control.ts";
 import type { Services } from "../services.ts";
@@ -91,5 +91,5 @@ function systemSettingsOf({ local }: Control): HooksSettings {
 
 function stateFile({ root = "", options }: Services): string | undefined {
   const folder = stateFolder(options.variables);
-  return folder && join(folder, "hooks", `${createHash("sha256").update(root).digest("hex").slice(0, 32)}.json`);
+  return folder && join(folder, "hooks", `${sha256(root).slice(0, 32)}.json`);
 }

@@ -10,11 +10,12 @@ import {
   statfsSync,
 } from "node:fs";
 import { dirname } from "node:path";
+import { sha256 } from "../../platform/digest.ts";
 import { ObsError, systemReason } from "../../platform/errors.ts";
 import { withLock } from "../../platform/lock.ts";
 import type { Logger } from "../../platform/log.ts";
 import { writeAll } from "../../platform/stdio.ts";
-import { type AuditEntry, cleanLine, RECOVERY_EVENT, sealEntries, sha256, type Writer } from "./record.ts";
+import { type AuditEntry, cleanLine, RECOVERY_EVENT, sealEntries, type Writer } from "./record.ts";
 import { readTail, type Tail } from "./tail.ts";
 
 /** Appends in one write and one sync, or leaves the file as it was. */

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { sha256 } from "../../platform/digest.ts";
 import { ObsError } from "../../platform/errors.ts";
 
 export const AUDIT_RESULTS = ["success", "denied", "not_found", "error"] as const;
@@ -99,8 +99,4 @@ export function isIntact(line: string, { hash }: Link): boolean {
 export function cleanLine(content: Buffer | string): string {
   const line = content.toString();
   return line.slice(line.startsWith("\uFEFF") ? 1 : 0, line.endsWith("\r") ? -1 : undefined);
-}
-
-export function sha256(content: string): string {
-  return createHash("sha256").update(content).digest("hex");
 }

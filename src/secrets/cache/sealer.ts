@@ -1,4 +1,5 @@
-import { createCipheriv, createDecipheriv, createSecretKey, hkdfSync, type KeyObject, randomBytes } from "node:crypto";
+import type { KeyObject } from "node:crypto";
+import { nodeCrypto } from "../../platform/digest.ts";
 import type { StoredSecret } from "../provider.ts";
 
 const NONCE_BYTES = 12;
@@ -9,20 +10,21 @@ export class Sealer {
   readonly #key: KeyObject;
 
   constructor() {
+    const { createSecretKey, hkdfSync, randomBytes } = nodeCrypto();
     this.#key = createSecretKey(Buffer.from(hkdfSync("sha256", randomBytes(32), randomBytes(16), "obs cache", 32)));
   }
 
   seal(name: string, secret: StoredSecret): StoredSecret {
     return mapValues(secret, (plain) => {
-      const nonce = randomBytes(NONCE_BYTES);
-      const cipher = createCipheriv("aes-256-gcm", this.#key, nonce).setAAD(Buffer.from(name));
+      const nonce = nodeCrypto().randomBytes(NONCE_BYTES);
+      const cipher = nodeCrypto().createCipheriv("aes-256-gcm", this.#key, nonce).setAAD(Buffer.from(name));
       return Buffer.concat([nonce, cipher.update(plain), cipher.final(), cipher.getAuthTag()]);
     });
   }
 
   open(name: string, secret: StoredSecret): StoredSecret {
     return mapValues(secret, (sealed) => {
-      const decipher = createDecipheriv("aes-256-gcm", this.#key, sealed.subarray(0, NONCE_BYTES));
+      const decipher = nodeCrypto().createDecipheriv("aes-256-gcm", this.#key, sealed.subarray(0, NONCE_BYTES));
       decipher.setAAD(Buffer.from(name)).setAuthTag(sealed.subarray(-TAG_BYTES));
       return Buffer.concat([decipher.update(sealed.subarray(NONCE_BYTES, -TAG_BYTES)), decipher.final()]);
     });

@@ -15,7 +15,7 @@ export async function parseIdentity(secretKey: string): Promise<Identity | undef
       return { secretKey, publicKey: await (await import("age-encryption")).identityToRecipient(secretKey) };
     }
     if (!secretKey.startsWith("AGE-SECRET-KEY-1")) return undefined;
-    const x25519 = parseX25519(secretKey);
+    const x25519 = await parseX25519(secretKey);
     return { secretKey, publicKey: x25519.publicKey, x25519 };
   } catch {
     return undefined;
@@ -34,7 +34,7 @@ export async function ageDecrypt(
   identities: readonly Identity[],
 ): Promise<Uint8Array | undefined> {
   for (const { x25519 } of identities) {
-    const content = x25519 && openShortMessage(toBuffer(message), x25519);
+    const content = x25519 && (await openShortMessage(toBuffer(message), x25519));
     if (content) return content;
   }
   const decrypter = new (await import("age-encryption")).Decrypter();
