@@ -9,7 +9,7 @@ import type { SecretIndex } from "./handover/env-from.ts";
 import { type Plan, planHandover } from "./handover/plan.ts";
 import { checkHandlers } from "./hooks/check.ts";
 import { chosenAgent, definedAgents } from "./identity.ts";
-import { withLeases } from "./leases.ts";
+import { withLeases } from "./leases/keeper.ts";
 import { openSession, type Session } from "./session.ts";
 import { guardOf, refusalsIn, refusalsOfRun } from "./validate-agents.ts";
 

@@ -87,7 +87,7 @@ export class HandlerState {
 }
 
 /** Undefined if it is damaged. */
-export function parseRecords(bytes: Uint8Array, file: string): Records | undefined {
+function parseRecords(bytes: Uint8Array, file: string): Records | undefined {
   let stored: unknown;
   try {
     stored = parseExactJson(decodeTextFile(bytes, file));

@@ -5,8 +5,8 @@ import { isRecord } from "../../platform/json.ts";
 import { type Outcome, runCommand } from "../../run/launch.ts";
 import { failureFrom, failureOf } from "../events/failure.ts";
 import { buildHandover } from "../handover/build.ts";
-import type { LeaseKeeper } from "../leases.ts";
-import type { Task } from "../task.ts";
+import type { LeaseKeeper } from "../leases/keeper.ts";
+import type { Task } from "../task/task.ts";
 import { type Edit, type Instance, InstanceFile } from "./instance-file.ts";
 
 export interface DeployOptions {

@@ -3,7 +3,7 @@ import { dirname } from "node:path";
 import { ObsError, toObsError } from "../../platform/errors.ts";
 import { AuditLog } from "../../secrets/audit/log.ts";
 import type { AuditSettings } from "../../secrets/settings.ts";
-import { withLeases } from "../leases.ts";
+import { withLeases } from "../leases/keeper.ts";
 import { typeOfProvider } from "../secrets.ts";
 import type { Session } from "../session.ts";
 import { validate } from "../validate.ts";

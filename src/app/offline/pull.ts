@@ -5,7 +5,7 @@ import { Recorder } from "../../secrets/offline/recorder.ts";
 import { DEFAULT_TERM_MS, termMs } from "../../secrets/offline/term.ts";
 import type { SecretsSettings } from "../../secrets/settings.ts";
 import { buildHandover, type HandoverOptions } from "../handover/build.ts";
-import { type LeaseKeeper, withLeases } from "../leases.ts";
+import { type LeaseKeeper, withLeases } from "../leases/keeper.ts";
 import { typeOfProvider } from "../secrets.ts";
 import { openSession, type Session, type SessionOptions } from "../session.ts";
 import { addressDigest, routingDigest } from "./digests.ts";

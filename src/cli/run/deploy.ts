@@ -1,7 +1,7 @@
 import { Deployment } from "../../app/deploy/deployment.ts";
 import { describeInstance } from "../../app/deploy/describe.ts";
-import { withLeases } from "../../app/leases.ts";
-import { Task } from "../../app/task.ts";
+import { withLeases } from "../../app/leases/keeper.ts";
+import { Task } from "../../app/task/task.ts";
 import { chooseEnvironment } from "../../config/read/layers.ts";
 import { findProject } from "../../config/read/project.ts";
 import { ObsError } from "../../platform/errors.ts";

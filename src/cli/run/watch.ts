@@ -1,8 +1,8 @@
 import { constants } from "node:os";
 import { buildHandover, type HandoverOptions } from "../../app/handover/build.ts";
-import type { LeaseKeeper } from "../../app/leases.ts";
+import type { LeaseKeeper } from "../../app/leases/keeper.ts";
 import { Reloader, type ReloaderOptions } from "../../app/reload/reloader.ts";
-import { Task } from "../../app/task.ts";
+import { Task } from "../../app/task/task.ts";
 import { hotReloadIn } from "../../config/watch/settings.ts";
 import { ObsError } from "../../platform/errors.ts";
 import type { Outcome } from "../../run/launch.ts";

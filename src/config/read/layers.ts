@@ -6,7 +6,7 @@ import { didYouMean } from "../../platform/suggest.ts";
 import type { Layer } from "../nodes.ts";
 import { EXTENSIONS, namesIn } from "./project.ts";
 
-export const DEFAULT_ENVIRONMENT = "development";
+const DEFAULT_ENVIRONMENT = "development";
 const SHARED_DEFAULTS = "_default";
 
 /** Where a layer's file is, or would be. */

@@ -3,7 +3,7 @@ import { libc } from "./libc.ts";
 import type { Outcome } from "./program.ts";
 
 export const SIG_DFL = 0;
-export const SIG_IGN = 1;
+const SIG_IGN = 1;
 const PR_SET_DUMPABLE = 4;
 /** Without libc, another signal may dump obs's core, pass for a crash of the runtime, or start its debugger. */
 const SAFE_TO_RAISE = new Set(["SIGHUP", "SIGINT", "SIGTERM", "SIGKILL"]);

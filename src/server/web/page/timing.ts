@@ -1,4 +1,4 @@
-export const TYPING_PAUSE_MS = 400;
+const TYPING_PAUSE_MS = 400;
 
 export function debounced(work: () => unknown, signal: AbortSignal): () => void {
   let timer: number | undefined;

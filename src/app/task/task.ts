@@ -1,11 +1,11 @@
-import type { Handover } from "../platform/handover.ts";
-import { type Outcome, runCommand } from "../run/launch.ts";
-import type { Events } from "./events/events.ts";
-import { openEvents } from "./events.ts";
-import type { HandoverOptions } from "./handover/build.ts";
-import type { LeaseKeeper } from "./leases.ts";
-import type { Session } from "./session.ts";
-import type { TaskEvents } from "./task/task-events.ts";
+import type { Handover } from "../../platform/handover.ts";
+import { type Outcome, runCommand } from "../../run/launch.ts";
+import type { Events } from "../events/events.ts";
+import { openEvents } from "../events.ts";
+import type { HandoverOptions } from "../handover/build.ts";
+import type { LeaseKeeper } from "../leases/keeper.ts";
+import type { Session } from "../session.ts";
+import type { TaskEvents } from "./task-events.ts";
 
 /** One command from its gates to its end. With no handlers it only starts the command. */
 export class Task {
@@ -36,7 +36,7 @@ export class Task {
   /** Runs the gates, and throws at a veto. Fetch no secret before it. */
   async admit(source: "run" | "deploy" = "run"): Promise<void> {
     if (!this.events) return;
-    const { TaskEvents } = await import("./task/task-events.ts");
+    const { TaskEvents } = await import("./task-events.ts");
     this.#story = await TaskEvents.admit(this.events, this.#command, source, this.options.profiles ?? []);
   }
 

@@ -1,11 +1,11 @@
-import type { Logger } from "../platform/log.ts";
-import { endAs } from "../platform/process/signals.ts";
-import type { HeldLease } from "../secrets/lease.ts";
-import type { SecretManager } from "../secrets/manager.ts";
-import type { Lease } from "../secrets/provider.ts";
-import { Interruption } from "./leases/interruption.ts";
-import { endOf, Renewal } from "./leases/renewal.ts";
-import type { Session } from "./session.ts";
+import type { Logger } from "../../platform/log.ts";
+import { endAs } from "../../platform/process/signals.ts";
+import type { HeldLease } from "../../secrets/lease.ts";
+import type { SecretManager } from "../../secrets/manager.ts";
+import type { Lease } from "../../secrets/provider.ts";
+import type { Session } from "../session.ts";
+import { Interruption } from "./interruption.ts";
+import { endOf, Renewal } from "./renewal.ts";
 
 /**
  * Renews the session's leases while `work` runs, and revokes them however it ends. Close the session afterwards. If a
