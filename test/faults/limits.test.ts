@@ -5,11 +5,13 @@ import { type Files, OBS, type Project, project, type RunOptions } from "../supp
 const MIB = 1024 * 1024;
 const LONG = process.env.OBS_TEST_LONG === "1";
 
+type Caps = { megabytes?: number; seconds?: number };
+
 /**
  * The kernel holds obs, and each process that it starts, to these. Memory is capped as writable data (-d), since Bun
  * reserves far more address space (-v) than it uses. Time is CPU time, which a busy machine does not stretch.
  */
-function capped(p: Project, args: string, options?: RunOptions, { megabytes = 1500, seconds = 10 } = {}) {
+function capped(p: Project, args: string, options?: RunOptions, { megabytes = 1500, seconds = 10 }: Caps = {}) {
   const script = `ulimit -c 0 -d ${megabytes * 1024} -t ${seconds} && exec "$@"`;
   return p.start(["bash", "--norc", "-c", script, "bash", OBS, ...args.split(" ")], options).done;
 }
@@ -55,13 +57,21 @@ const BOMBS: Bomb[] = [
     "16 MiB",
     () => yaml(`k0: x\n${lines(40, (i) => `k${i + 1}: \${config:k${i}}\${config:k${i}}`)}`),
   ],
-  [
-    "a reference bomb of keys",
-    "256 MiB",
-    () => yaml(`m: { ? ${LARGE} : 1 }\n${lines(20_000, (i) => `k${i}: \${config:m}`)}`),
-  ],
   ["a map many times in one text", "16 MiB", () => yaml(`m: {a: ${LARGE}}\nb: ${"${config:m}".repeat(20_000)}`)],
   ["a file many times in one text", "16 MiB", () => yaml(`a: ${"${file:f|base64}".repeat(20_000)}`, { f: LARGE })],
+  ["a chain of references", "100 keys", () => yaml(lines(5000, (i) => `k${i}: \${config:k${i + 1}}`))],
+  ["nested references", "100 levels", () => yaml(`a: ${"${env:A:-".repeat(5000)}${"}".repeat(5000)}`)],
+  [
+    "a chain of nested references",
+    "(the call stack|100 keys)",
+    () => yaml(lines(200, (i) => `k${i}: ${"${env:A:-x".repeat(98)}\${config:k${i + 1}}${"}".repeat(98)}`)),
+  ],
+  ["a long expression", "4 KiB", () => yaml(`a: \${computed:${"1+".repeat(2048)}1}`)],
+  ["a large file of carriage returns", "100 levels", () => yaml(`${"\r".repeat(MIB)}a: ${"[".repeat(200)}`)],
+];
+
+/** Each takes a second or more to refuse. */
+const SLOW_BOMBS: Bomb[] = [
   [
     "a file in many keys",
     "256 MiB",
@@ -86,32 +96,36 @@ const BOMBS: Bomb[] = [
         { f: LARGE },
       ),
   ],
-  ["a chain of references", "100 keys", () => yaml(lines(5000, (i) => `k${i}: \${config:k${i + 1}}`))],
-  ["nested references", "100 levels", () => yaml(`a: ${"${env:A:-".repeat(5000)}${"}".repeat(5000)}`)],
   [
-    "a chain of nested references",
-    "(the call stack|100 keys)",
-    () => yaml(lines(200, (i) => `k${i}: ${"${env:A:-x".repeat(98)}\${config:k${i + 1}}${"}".repeat(98)}`)),
+    "a reference bomb of keys",
+    "256 MiB",
+    () => yaml(`m: { ? ${LARGE} : 1 }\n${lines(20_000, (i) => `k${i}: \${config:m}`)}`),
   ],
-  ["a long expression", "4 KiB", () => yaml(`a: \${computed:${"1+".repeat(2048)}1}`)],
-  ["a large file of carriage returns", "100 levels", () => yaml(`${"\r".repeat(MIB)}a: ${"[".repeat(200)}`)],
-];
-
-/** Each fills a file to just under its limit, and takes a second or more to refuse. */
-const FULL_FILES: Bomb[] = [
-  ["a YAML list", "a million nodes", () => yaml(`a: [${"1,".repeat(8 * MIB - 9)}]`)],
-  ["a YAML block list", "a million nodes", () => yaml(`a:\n${"-\n".repeat(8 * MIB - 9)}`)],
   ["a JSON list", "a million nodes", () => json(`{"a": [${"1,".repeat(8 * MIB - 9)}]}`)],
   ["a TOML list", "a million nodes", () => toml(`a = [${"1,".repeat(8 * MIB - 9)}]`)],
   ["TOML tables", "a million nodes", () => toml("[[a]]\n".repeat(2.6 * MIB))],
   ["an include bomb of small files", "a million nodes", () => includes(40, twice)],
 ];
 
-test.each(LONG ? [...BOMBS, ...FULL_FILES] : BOMBS)("%s is refused at %s", async (_title, limit, files) => {
-  const { status, signal, stdout, stderr } = await capped(project("", files()), "run -- echo started");
+/** The parser holds all of a file's events before any is counted, so here only the file's size bounds the cost. */
+const FULL_YAML: Bomb[] = [
+  ["a YAML list", "a million nodes", () => yaml(`a: [${"1,".repeat(8 * MIB - 9)}]`)],
+  ["a YAML block list", "a million nodes", () => yaml(`a:\n${"-\n".repeat(8 * MIB - 9)}`)],
+];
+
+async function expectRefusal(limit: string, files: Files, caps?: Caps) {
+  const { status, signal, stdout, stderr } = await capped(project("", files), "run -- echo started", {}, caps);
   expect({ status, signal, stdout }).toEqual({ status: 125, signal: null, stdout: "" });
   expect(stderr.slice(0, 500)).toMatch(new RegExp(`limit_exceeded.*past the limit of ${limit}`));
-});
+}
+
+for (const [title, limit, files] of LONG ? [...BOMBS, ...SLOW_BOMBS] : BOMBS) {
+  test(`${title} is refused at ${limit}`, () => expectRefusal(limit, files()));
+}
+
+for (const [title, limit, files] of LONG ? FULL_YAML : []) {
+  test(`${title} is refused at ${limit}`, () => expectRefusal(limit, files(), { megabytes: 3000, seconds: 30 }));
+}
 
 test("a large secret is refused at 1 MiB", async () => {
   const p = project();

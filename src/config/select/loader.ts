@@ -42,7 +42,8 @@ export class DocumentLoader {
 
   /** Counts one use of a document, at this key. */
   spend({ size, depth, text }: Prepared, path: KeyPath, origin: Origin): void {
-    this.#allowance.spend(size, text + size * path.join("").length, origin);
+    // The way to the key counts too, since each use walks it again.
+    this.#allowance.spend(size + path.length, text + size * path.join("").length, origin);
     if (path.length + depth > LIMITS.nesting) throw tooDeep(origin);
   }
 }
