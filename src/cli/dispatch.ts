@@ -1,6 +1,7 @@
 import type { Variables } from "../platform/environment.ts";
 import { EXIT, exitStatusOf } from "../platform/error-codes.ts";
 import { flattenErrors, type ObsError, toObsError } from "../platform/errors.ts";
+import { holdBackJit } from "../platform/jit.ts";
 import { createLogger, type Logger } from "../platform/log.ts";
 import { print, printToStderr } from "../platform/stdio.ts";
 import { type CommandLine, parseCommandLine } from "./arguments.ts";
@@ -35,7 +36,10 @@ async function execute(line: CommandLine, variables: Variables, log: Logger): Pr
     (flags.has("help") ? print : printToStderr)(help);
     return flags.has("help") ? EXIT.ok : EXIT.usage;
   }
-  if (spec.wraps) (await import("../platform/process/descriptors.ts")).noteInheritedDescriptors();
+  if (spec.wraps) {
+    holdBackJit();
+    (await import("../platform/process/descriptors.ts")).noteInheritedDescriptors();
+  }
   const invocation = createInvocation(line, variables, log);
   try {
     const brokered = variables.OBSIDIAN_BROKER && (await import("./client/commands.ts")).throughBroker(spec);

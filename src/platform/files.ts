@@ -16,7 +16,10 @@ import {
 } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { ObsError, systemCode, systemReason } from "./errors.ts";
+import { releaseJit } from "./jit.ts";
 import { limitExceeded } from "./limits.ts";
+
+const SMALL_FILE_BYTES = 16 * 1024;
 
 export interface SizeLimit {
   readonly bytes: number;
@@ -58,7 +61,9 @@ export function readIfPresent(path: string, limit?: SizeLimit): Buffer | undefin
     if (limit && fstatSync(descriptor).size > limit.bytes) {
       throw limitExceeded(`the size of ${path}`, limit.label, { hint: "Split the file or make it smaller." });
     }
-    return readFileSync(descriptor);
+    const content = readFileSync(descriptor);
+    if (content.length > SMALL_FILE_BYTES) releaseJit();
+    return content;
   } catch (error) {
     if (isAbsent(error)) return undefined;
     throw error instanceof ObsError ? error : unreadable(path, error);

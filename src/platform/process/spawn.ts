@@ -1,3 +1,4 @@
+import { releaseJit } from "../jit.ts";
 import { inheritedDescriptors, passingOn } from "./descriptors.ts";
 import { type Libc, libc, systemError } from "./libc.ts";
 import { type Child, inFolder, nativeArguments, type Outcome, type Program } from "./program.ts";
@@ -18,6 +19,8 @@ const RECHECK_MS = 1000;
 
 /** Starts a child in obs's own process group. Rejects with the system's error if it cannot be executed. */
 export async function spawnProgram(program: Program, streams: Streams): Promise<Child> {
+  // obs stays, and may have much output to mask.
+  releaseJit();
   const library = libc();
   if (!library) return spawnPortably(program, streams);
   return passingOn(library, inheritedDescriptors(), () => spawnNatively(library, program, streams));

@@ -1,0 +1,25 @@
+import { backgroundTimer } from "./time.ts";
+
+// Starting the JIT compiler costs more than it saves a run that reads a few small files and hands over to a command.
+// The numbers scale how often code must run before it is compiled.
+
+const HELD_BACK = 128;
+/** As in scripts/compile.mjs. */
+const USUAL = 32;
+const SHORT_RUN_MS = 200;
+
+let held = false;
+
+/** For a command that is likely to end soon. Only Bun offers this. */
+export function holdBackJit(): void {
+  if (!process.versions.bun) return;
+  held = true;
+  Bun.unsafe.setJITPolicy(HELD_BACK);
+  backgroundTimer(SHORT_RUN_MS, releaseJit);
+}
+
+/** Call before work that may keep the processor busy. */
+export function releaseJit(): void {
+  if (held) Bun.unsafe.setJITPolicy(USUAL);
+  held = false;
+}
