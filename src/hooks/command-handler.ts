@@ -5,6 +5,7 @@ import { ObsError, type Place, systemReason } from "../platform/errors.ts";
 import { isRecord, parseExactJson } from "../platform/json.ts";
 import { LIMITS, limitExceeded } from "../platform/limits.ts";
 import { printToStderr } from "../platform/stdio.ts";
+import { NotAsked } from "./gates.ts";
 import type { Handler } from "./handler.ts";
 import { type Captured, failureOf, type HookRun, runHook } from "./runner.ts";
 import type { CommandSettings } from "./settings.ts";
@@ -28,7 +29,7 @@ export function commandHandler(settings: CommandSettings, origin: Place | undefi
     async invoke(input, { timeoutMs: limit, gate = false, signal }) {
       const mostStdoutBytes = gate ? LIMITS.hookMessageBytes : undefined;
       const result = await runHook(program, { input, timeoutMs: limit, signal, mostStdoutBytes }).catch((error) => {
-        throw failure("handler_failed", `it could not start: ${systemReason(error)}`);
+        throw new NotAsked(`it could not start: ${systemReason(error)}`);
       });
       return answerOf(result, gate, limit);
     },

@@ -3,7 +3,7 @@ import { isRecord } from "../platform/json.ts";
 import { LIMITS, limitExceeded } from "../platform/limits.ts";
 import { matchesPattern } from "../platform/patterns.ts";
 import type { HookEvent, Verdict } from "./event.ts";
-import { isGate, vetoIn } from "./gates.ts";
+import { isGate, vetoFor, vetoIn } from "./gates.ts";
 import type { Handler, HandlerSummary, Registrar } from "./handler.ts";
 import { Registry } from "./registry.ts";
 
@@ -29,6 +29,7 @@ export interface Supervisor {
   isEnabled?(handler: Handler, event: string): boolean;
   /** Once for each event that met a gate, before the verdict is given. */
   ruled?(rulings: readonly Ruling[]): Promise<void>;
+  /** Hears of each event that `dispatch` makes. */
   observe?(event: HookEvent): void;
 }
 
@@ -73,8 +74,9 @@ export class Dispatcher implements Registrar {
         hint: "Look for handlers that emit each other's events.",
       });
     }
-    const events = [createEvent(name, payload, source)];
-    return (await this.#pass(events, depth, () => (waterfall ? "gate" : "awaited"))).verdict;
+    const event = createEvent(name, payload, source);
+    this.#supervisor.observe?.(event);
+    return (await this.#pass([event], depth, () => (waterfall ? "gate" : "awaited"))).verdict;
   }
 
   /** Runs only the gates. `events` are one moment under several names: a handler gets the first that it matches. */
@@ -110,7 +112,6 @@ export class Dispatcher implements Registrar {
     const deferred: Delivery[] = [];
     const rulings: Ruling[] = [];
     let veto: Verdict["veto"];
-    for (const event of events) this.#supervisor.observe?.(event);
     for (const handler of this.registry.handlers) {
       const index = events.findIndex(({ name }) => matchesPattern(handler.event, name));
       const event = events[index];
@@ -122,8 +123,7 @@ export class Dispatcher implements Registrar {
       else {
         const [by, start] = [this.registry.nameOf(handler), performance.now()];
         const { answer, error } = await this.deliver(delivery, signal);
-        const reason =
-          error && handler.onError === "abort" ? `it has on_error: abort, and ${error.message}` : vetoIn(answer);
+        const reason = error ? vetoFor(error, handler) : vetoIn(answer);
         rulings.push({ ...delivery, error, vetoed: reason !== undefined, durationMs: performance.now() - start });
         if (reason !== undefined) {
           veto = { by, reason };

@@ -1,9 +1,24 @@
+import { ObsError } from "../platform/errors.ts";
 import { isRecord } from "../platform/json.ts";
 import type { Handler } from "./handler.ts";
 
 /** Whether the operation behind the event waits for this handler's answer. */
 export function isGate(handler: Handler, event: string): boolean {
   return handler.sync || event.endsWith(":before");
+}
+
+/** obs could not put the event to a handler. A gate has then had no say, so this is a veto whatever its `on_error`. */
+export class NotAsked extends ObsError {
+  constructor(message: string) {
+    super("handler_failed", message);
+    this.stack = "";
+  }
+}
+
+/** The reason, if a gate's failure is a veto. */
+export function vetoFor(error: ObsError, { onError }: Handler): string | undefined {
+  if (onError === "abort") return `it has on_error: abort, and ${error.message}`;
+  return error instanceof NotAsked ? `it could not be asked: ${error.message}` : undefined;
 }
 
 /** The reason, if the answer is a veto. */

@@ -7,7 +7,6 @@ import type { Session } from "../app/session.ts";
 import { ObsError } from "../platform/errors.ts";
 import { stateFolder } from "../platform/folders.ts";
 import type { Logger } from "../platform/log.ts";
-import type { SecretManager } from "../secrets/manager.ts";
 import type { Caller, Route } from "./route.ts";
 import type { TokenStore } from "./tokens/store.ts";
 
@@ -21,8 +20,6 @@ export interface Broker {
   readonly tokens: TokenStore;
   /** The last load of the config that was good. */
   current(): Session;
-  /** The shared cache under the caller's rules. */
-  secretsFor(caller: Caller): SecretManager;
   /** Runs at shutdown, after the last request and the last handler. The latest to be added runs first. */
   onClose(work: () => void | Promise<void>): void;
   /** Hears of a token that was used here and has now expired or been revoked. */

@@ -38,6 +38,8 @@ export interface Route<Query = unknown, Body = unknown> {
   readonly reply?: v.GenericSchema;
   /** The content type of a success that is not JSON. */
   readonly produces?: string;
+  /** It revokes the caller's own token, and still has its reply sent. */
+  readonly endsToken?: boolean;
   /** Of a success. The default is 200. */
   readonly status?: number;
   /** Gives a value to send as JSON, or a `RawReply`. A thrown `ObsError` becomes a status and `{errors}`. */

@@ -4,7 +4,7 @@ import { Reloader } from "../app/reload/reloader.ts";
 import type { Session } from "../app/session.ts";
 import { nodeAt } from "../config/nodes.ts";
 import { toValue } from "../config/values.ts";
-import { ObsError, toObsError } from "../platform/errors.ts";
+import { toObsError } from "../platform/errors.ts";
 import { makeFolder } from "../platform/files.ts";
 import { type Broker, brokerFolder, type Part } from "./broker.ts";
 import { Gateway } from "./http/gateway.ts";
@@ -101,8 +101,6 @@ async function openBroker(session: Session, closers: Closer[]): Promise<Opened> 
   closers.push(() => reloader.close());
 
   const agents = definedAgents(await session.control());
-  const secrets = await session.secrets();
-  const views = new Map([...agents].map(([id, agent]) => [id, secrets.as(agent)]));
   const callers = new Callers(tokens, agents, log);
   // Before each event too, so that none reaches the stream of a token that has just been revoked.
   hooks.observe(() => callers.check());
@@ -112,11 +110,6 @@ async function openBroker(session: Session, closers: Closer[]): Promise<Opened> 
   const broker: Broker = {
     ...{ services, hooks, log, folder, tokens },
     current: () => reloader.current.session,
-    secretsFor({ role, agent = "" }) {
-      const view = role === "admin" ? secrets : role === "agent" && views.get(agent);
-      if (!view) throw new ObsError("access_denied", "this caller may read no secret", { hint: "Send a token." });
-      return view;
-    },
     onClose: (work) => void closers.push(work),
     onCallerEnded: (listener) => callers.onEnded(listener),
   };

@@ -30,6 +30,10 @@ export class Events {
     return names.some((name) => this.#hooks.listens(name));
   }
 
+  isGated(...names: readonly Name[]): boolean {
+    return names.some((name) => this.#hooks.isGated(name));
+  }
+
   /** Whether a handler of one of these is no gate, and so runs in the background. */
   isObserved(...names: readonly Name[]): boolean {
     const { dispatcher, policy } = this.#hooks;

@@ -1,7 +1,7 @@
 import type { MapNode } from "../../config/nodes.ts";
 import { toValue } from "../../config/values.ts";
 import { Backlog } from "../../hooks/backlog.ts";
-import { createEvent, type Delivery, Dispatcher, type Ruling } from "../../hooks/dispatcher.ts";
+import { createEvent, type Delivery, Dispatcher, type Passage, type Ruling } from "../../hooks/dispatcher.ts";
 import type { HookEvent, Verdict } from "../../hooks/event.ts";
 import { isGate } from "../../hooks/gates.ts";
 import type { LoadedPlugin } from "../../hooks/plugins/load.ts";
@@ -11,6 +11,7 @@ import type { Logger } from "../../platform/log.ts";
 import { plural } from "../../platform/text.ts";
 import type { AuditEntry } from "../../secrets/audit/record.ts";
 import { Policy, type PolicyOptions } from "./policy.ts";
+import { SourceTurns } from "./source-turns.ts";
 import { vetoError } from "./veto.ts";
 
 export interface HooksOptions extends Omit<PolicyOptions, "nameOf"> {
@@ -36,6 +37,7 @@ export class Hooks {
   readonly plugins: LoadedPlugin[] = [];
   readonly options: HooksOptions;
   readonly #backlog = new Backlog();
+  readonly #turns = new SourceTurns();
   readonly #observers = new Set<(event: HookEvent) => void>();
   /** The last wait ran out, and nothing has been fired since. */
   #overdue = false;
@@ -51,16 +53,18 @@ export class Hooks {
       isEnabled: (handler, event) => this.policy.isEnabled(handler, event),
       failed: (delivery, error) => this.#failed(delivery, error).catch((cause) => options.log.warn(toObsError(cause))),
       ruled: (rulings) => options.audit(rulings.map((ruling) => this.#auditEntry(ruling))),
-      observe: (event) => {
-        for (const observer of this.#observers) observer(event);
-      },
+      observe: (event) => this.#show([event]),
     });
   }
 
   /** Runs the gates. The other handlers follow in the background: after a veto, only those ahead of that gate. */
   async fire(name: string, payload: unknown, options?: FireOptions): Promise<Verdict> {
     this.#overdue = false;
-    const { verdict, deferred } = await this.dispatcher.runGates(eventsOf(name, payload, options));
+    const events = eventsOf(name, payload, options);
+    this.#show(events);
+    const pass = (): Promise<Passage> => this.dispatcher.runGates(events);
+    const source = events.some((event) => this.isGated(event.name)) ? options?.source : undefined;
+    const { verdict, deferred } = await (source === undefined ? pass() : this.#turns.run(source, pass));
     if (deferred.length > 0) this.#backlog.add((signal) => this.#deliver(deferred, signal));
     return verdict;
   }
@@ -74,15 +78,11 @@ export class Hooks {
 
   /** For what has already happened. Even its gates run in the background. */
   emit(name: string, payload: unknown, options?: FireOptions): void {
-    if (this.#closed || (name === "secret:accessed" && this.#sheds())) return;
+    if (this.#closed) return;
     const events = eventsOf(name, payload, options);
-    this.#backlog.add(async (signal) => {
-      try {
-        await this.#deliver((await this.dispatcher.runGates(events, signal)).deferred, signal);
-      } catch (error) {
-        this.options.log.warn(toObsError(error));
-      }
-    });
+    // Queued first, so that it reaches the handlers ahead of any event that an observer raises in answer.
+    if (name !== "secret:accessed" || !this.#sheds()) this.#backlog.add((signal) => this.#passLate(events, signal));
+    this.#show(events);
   }
 
   /** How many events wait for their handlers in the background. */
@@ -104,7 +104,12 @@ export class Hooks {
     return this.#observers.size > 0 || registry.matching(name).some((handler) => this.policy.isEnabled(handler, name));
   }
 
-  /** Sees every event before its handlers do, and must not throw. Gives the function that ends this. */
+  isGated(name: string): boolean {
+    const gates = this.dispatcher.registry.matching(name).filter((handler) => isGate(handler, name));
+    return gates.some((handler) => this.policy.isEnabled(handler, name));
+  }
+
+  /** Sees every event as it is raised, however far behind the handlers are, and must not throw. Gives its end. */
   observe(observer: (event: HookEvent) => void): () => void {
     this.#observers.add(observer);
     return () => void this.#observers.delete(observer);
@@ -157,6 +162,18 @@ export class Hooks {
     await this.settled();
     this.#closed = true;
     await Promise.all(this.plugins.map((plugin) => plugin.close()));
+  }
+
+  #show(events: readonly HookEvent[]): void {
+    for (const event of events) for (const observer of this.#observers) observer(event);
+  }
+
+  async #passLate(events: readonly HookEvent[], signal: AbortSignal): Promise<void> {
+    try {
+      await this.#deliver((await this.dispatcher.runGates(events, signal)).deferred, signal);
+    } catch (error) {
+      this.options.log.warn(toObsError(error));
+    }
   }
 
   async #deliver(deliveries: readonly Delivery[], signal: AbortSignal): Promise<void> {

@@ -71,7 +71,9 @@ export class TaskEvents {
   /** For values that are handed over with no command, and so no task to follow. Throws at a veto. */
   static async gateAlone(events: Events, title: string, profiles: readonly string[]): Promise<void> {
     const story = await TaskEvents.#open(events, title, profiles);
-    await events.ask("task:execute:before", story.#as("pending"), story.#from);
+    // A task's first events are raised only for the sake of a gate on them.
+    if (events.isGated("task:created", "task:create:after", "task:assigned")) await story.#askToCreate("run");
+    await story.#askToExecute();
   }
 
   static async #open(events: Events, title: string, profiles: readonly string[]): Promise<TaskEvents> {
@@ -127,12 +129,20 @@ export class TaskEvents {
   }
 
   async #passGates(source: string): Promise<void> {
+    await this.#askToCreate(source);
+    await this.#askToExecute();
+    if (this.#agent) this.#tell("agent:claimed", { agentId: this.#agent.agentId, taskId: this.#task.id });
+  }
+
+  async #askToCreate(source: string): Promise<void> {
     const [events, taskId, agentId] = [this.#events, this.#task.id, this.#agent?.agentId];
     const twin = { name: "task:create:after", payload: this.#as("pending") } as const;
     await events.ask("task:created", { taskId, priority: "normal", source }, { ...this.#from, twin });
     if (agentId !== undefined) await events.ask("task:assigned", { taskId, agentId }, this.#from);
-    await events.ask("task:execute:before", this.#as("pending"), this.#from);
-    if (agentId !== undefined) this.#tell("agent:claimed", { agentId, taskId });
+  }
+
+  async #askToExecute(): Promise<void> {
+    await this.#events.ask("task:execute:before", this.#as("pending"), this.#from);
   }
 
   #completed(result: Outcome): void {

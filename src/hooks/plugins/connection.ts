@@ -8,7 +8,8 @@ import type { PluginContext } from "./types.ts";
 export type Answer =
   | { readonly ended: "returned"; readonly value: unknown }
   | { readonly ended: "failed"; readonly fault: Fault }
-  | { readonly ended: "timeout" }
+  /** `crowded` if the time may have gone to other code: it never began, or another call was in the host with it. */
+  | { readonly ended: "timeout"; readonly crowded: boolean }
   /** The host was lost, and not because of this request. */
   | { readonly ended: "interrupted"; readonly fault: Fault };
 
@@ -29,6 +30,7 @@ interface Pending {
   readonly answer: PromiseWithResolvers<Answer>;
   timer: ReturnType<typeof setTimeout> | undefined;
   began: boolean;
+  hadCompany: boolean;
   /** It has had its one wait for a call that held the thread. */
   excused: boolean;
 }
@@ -84,20 +86,28 @@ export class Connection {
     if (this.#alive) this.#process.channel.write(line);
   }
 
-  /** Only while `alive`. After a timeout, the answer comes once the group is killed. Throws `Unsendable`. */
+  /**
+   * Only while `alive`. After a timeout, the answer comes once the group is killed. With `confirmed`, the host says
+   * when the call begins even if it is the only one. Throws `Unsendable`.
+   */
   request(
     message: Omit<Load, "id"> | Omit<Invoke, "id" | "shared">,
     timeoutMs: number,
+    confirmed = false,
   ): { id: number; answer: Promise<Answer> } {
     const id = ++this.#lastId;
-    const shared = this.#pending.size > 0;
+    const hadCompany = this.#pending.size > 0;
+    const shared = hadCompany || confirmed;
     this.send({ ...message, id, shared } as ToHost);
+    // What a call leads to is its own doing.
+    if (!("depth" in message && message.depth > 0)) for (const other of this.#pending.values()) other.hadCompany = true;
     const pending: Pending = {
       id,
       timeoutMs,
       answer: Promise.withResolvers(),
       timer: undefined,
       began: !shared,
+      hadCompany,
       excused: false,
     };
     this.#pending.set(id, pending);
@@ -187,9 +197,10 @@ export class Connection {
     const cause = this.#timedOut ? "its host was killed when another of its handlers timed out" : how;
     const fault = { message: this.#corruption ?? cause };
     if (!this.#closing && !ids.some((id) => id === culprit)) this.#listeners.unclaimed?.(fault.message);
-    for (const id of ids) {
+    for (const { id, began, hadCompany } of [...this.#pending.values()]) {
+      const crowded = hadCompany || !began;
       if (id !== culprit) this.#settle(id, { ended: "interrupted", fault });
-      else this.#settle(id, this.#timedOut ? { ended: "timeout" } : { ended: "failed", fault });
+      else this.#settle(id, this.#timedOut ? { ended: "timeout", crowded } : { ended: "failed", fault });
     }
   }
 }

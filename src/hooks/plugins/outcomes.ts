@@ -6,7 +6,7 @@ import type { Manifest } from "./manifest.ts";
 
 // A host's answers as errors. `title` is such as "the plugin audit".
 
-export function handlerFailed(title: string, { message, stack }: Fault): ObsError {
+function handlerFailed(title: string, { message, stack }: Fault): ObsError {
   const error = new ObsError("handler_failed", `${title} failed: ${message}`);
   error.stack = typeof stack === "string" ? stack : "";
   return error;

@@ -2,14 +2,16 @@ import { ObsError, systemReason, toObsError } from "../../platform/errors.ts";
 import { toJson } from "../../platform/json.ts";
 import { once } from "../../platform/once.ts";
 import type { HookEvent, Verdict } from "../event.ts";
+import { NotAsked } from "../gates.ts";
 import type { Call, Handler } from "../handler.ts";
 import { Unsendable } from "./channel/encoder.ts";
 import type { Emit, Subscription } from "./channel/messages.ts";
 import { type Answer, Connection, type Notice } from "./connection.ts";
 import type { FoundPlugin } from "./discover.ts";
 import { callExport } from "./export-call.ts";
+import { HostTurns } from "./host-turns.ts";
 import { type DeclaredHook, type Manifest, readManifest } from "./manifest.ts";
-import { handlerFailed, loadedExports, returnedValue } from "./outcomes.ts";
+import { loadedExports, returnedValue } from "./outcomes.ts";
 import { PluginOutput } from "./output.ts";
 import { filesOf, fingerprintOf } from "./plugin-files.ts";
 import { Registrations } from "./registrations.ts";
@@ -20,11 +22,21 @@ const CONFIG_PIECE_CHARACTERS = 1024 * 1024;
 /** A call that lost its host through no fault of its own runs again. */
 const MOST_ATTEMPTS = 3;
 const MOST_REMEMBERED_EMITS = 1000;
+const STOPPED: Answer = { ended: "interrupted", fault: { message: "its host has stopped" } };
 
 /** What a call has emitted. When the call runs again, these are answered without being dispatched twice. */
 interface Emitted {
   readonly events: { readonly name: string; readonly verdict: Promise<Verdict> }[];
   next: number;
+}
+
+/** One call of a handler, through all its attempts. */
+interface Job {
+  readonly key: string;
+  readonly handler: Handler;
+  readonly argument: unknown;
+  readonly call: Call;
+  readonly emitted: Emitted;
 }
 
 interface Host {
@@ -54,6 +66,7 @@ export class Plugin implements LoadedPlugin {
   readonly #output: PluginOutput;
   readonly #registrations: Registrations;
   readonly #fingerprint = once(() => fingerprintOf(this.files()));
+  readonly #turns = new HostTurns();
   #config: unknown;
   #host: Host | undefined;
   #turn: Promise<unknown> | undefined;
@@ -126,37 +139,59 @@ export class Plugin implements LoadedPlugin {
     return handler;
   }
 
-  async #invoke(key: string, handler: Handler, event: HookEvent, { timeoutMs, depth, signal }: Call): Promise<unknown> {
-    const argument = this.kind === "plugin" ? event : event.payload;
-    const emitted: Emitted = { events: [], next: 0 };
-    let answer: Answer = { ended: "interrupted", fault: { message: "its host has stopped" } };
-    for (let attempt = 0; attempt < MOST_ATTEMPTS && answer.ended === "interrupted" && !this.#closed; attempt++) {
-      const host = this.#host?.connection.alive ? this.#host : this.#start();
-      // An activation may be waiting for this very call, which is one that it led to.
-      if (depth > 0) await host.imported.promise;
-      if (depth === 0 || !host.connection.alive || !this.#registrations.isBound(key)) await host.ready;
-      if (!this.#registrations.has(key, handler))
-        return attempt === 0 ? undefined : returnedValue(this.#title, answer, timeoutMs);
-      if (signal?.aborted) break;
-      if (!host.connection.alive) continue;
-      this.#tellHandlers(host);
-      const request = host.connection.request({ type: "call", key, argument, depth }, timeoutMs);
-      emitted.next = 0;
-      host.calls.set(request.id, emitted);
-      const abandon = (): void => host.connection.kill();
-      signal?.addEventListener("abort", abandon);
-      answer = await request.answer;
-      signal?.removeEventListener("abort", abandon);
-      host.calls.delete(request.id);
-      if (signal?.aborted) break;
+  /** A gate's failure lets the operation through, so one that other code held up is asked again, alone in the host. */
+  async #invoke(key: string, handler: Handler, event: HookEvent, call: Call): Promise<unknown> {
+    const { timeoutMs, depth, gate = false, signal } = call;
+    const job: Job = {
+      key,
+      handler,
+      call,
+      emitted: { events: [], next: 0 },
+      argument: this.kind === "plugin" ? event : event.payload,
+    };
+    let answer: Answer = STOPPED;
+    for (let attempt = 0; attempt < MOST_ATTEMPTS && !this.#closed; attempt++) {
+      const isRetry = attempt > 0;
+      // The call that led to a nested one holds a turn, and waits for it.
+      const endTurn = depth === 0 ? await this.#turns.take(gate && isRetry) : undefined;
+      const outcome = await this.#attempt(job).finally(endTurn);
+      if (outcome === "unregistered") {
+        if (!isRetry) return undefined;
+        break;
+      }
+      answer = outcome;
+      const wasCrowdedOut = gate && !isRetry && answer.ended === "timeout" && answer.crowded;
+      if (signal?.aborted || (answer.ended !== "interrupted" && !wasCrowdedOut)) break;
     }
     if (answer.ended !== "returned") this.#output.endLine();
     return returnedValue(this.#title, answer, timeoutMs);
   }
 
+  async #attempt({ key, handler, argument, emitted, call }: Job): Promise<Answer | "unregistered"> {
+    const { timeoutMs, depth, gate, signal } = call;
+    if (this.#closed) return STOPPED;
+    const host = this.#host?.connection.alive ? this.#host : this.#start();
+    // An activation may be waiting for this very call, which is one that it led to.
+    if (depth > 0) await host.imported.promise;
+    if (depth === 0 || !host.connection.alive || !this.#registrations.isBound(key)) await host.ready;
+    if (!this.#registrations.has(key, handler)) return "unregistered";
+    if (signal?.aborted || !host.connection.alive) return STOPPED;
+    this.#tellHandlers(host);
+    const request = host.connection.request({ type: "call", key, argument, depth }, timeoutMs, gate);
+    emitted.next = 0;
+    host.calls.set(request.id, emitted);
+    const abandon = (): void => host.connection.kill();
+    signal?.addEventListener("abort", abandon);
+    const answer = await request.answer;
+    signal?.removeEventListener("abort", abandon);
+    host.calls.delete(request.id);
+    return answer;
+  }
+
   #explain(error: unknown): unknown {
-    if (error instanceof Unsendable) return handlerFailed(this.#title, { message: `the event ${error.message}` });
+    if (error instanceof Unsendable) return new NotAsked(`${this.#title} failed: the event ${error.message}`);
     if (!(error instanceof ObsError) || error.code !== "plugin_invalid") return error;
+    if (this.required) return new NotAsked(error.message);
     return Object.assign(new ObsError("handler_failed", error.message, error), { stack: "" });
   }
 

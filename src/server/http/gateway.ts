@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import { ObsError, toObsError } from "../../platform/errors.ts";
 import { toJson } from "../../platform/json.ts";
 import type { Broker, Part } from "../broker.ts";
-import { type Caller, RawReply, type Route } from "../route.ts";
+import { type Caller, RawReply, type Route, type RouteRequest } from "../route.ts";
 import { type Callers, unauthorized } from "../tokens/callers.ts";
 import { Exchange } from "./exchange.ts";
 import { failureReply, JSON_TYPE, tooBusy } from "./failure.ts";
@@ -62,12 +62,26 @@ export class Gateway {
 
   async #answer(exchange: Exchange, { secure }: Site): Promise<void> {
     const { request } = exchange;
-    const { url = "", method = "", headers } = request;
+    const { url = "", method = "" } = request;
     const mark = url.includes("?") ? url.indexOf("?") : url.length;
     const { route, params } = this.#router.find(method, url.slice(0, mark));
     const caller = this.#admit(route, request);
-    this.#track(exchange, caller);
-    const query = queryOf(route, url.slice(mark + 1));
+    const release = this.#track(exchange, caller);
+    try {
+      await this.#handle(exchange, route, { caller, params, secure }, url.slice(mark + 1));
+    } finally {
+      release();
+    }
+  }
+
+  async #handle(
+    exchange: Exchange,
+    route: Route,
+    known: Pick<RouteRequest, "caller" | "params" | "secure">,
+    search: string,
+  ): Promise<void> {
+    const { request } = exchange;
+    const query = queryOf(route, search);
     let body: unknown;
     if (route.body || hasBody(request)) {
       body = await bodyOf(route, request, this.#timeoutMs);
@@ -75,14 +89,14 @@ export class Gateway {
     }
     const result = await route.handle(
       {
-        ...{ caller, params, query, body, headers, secure },
+        ...{ ...known, query, body, headers: request.headers },
         get signal() {
           return exchange.signal;
         },
       },
       this.#broker,
     );
-    this.#requireToken(exchange);
+    if (!route.endsToken) this.#requireToken(exchange);
     const reply =
       result instanceof RawReply ? result : new RawReply(toJson(result ?? {}), { "content-type": JSON_TYPE });
     exchange.send(reply, route.status ?? 200, this.#drained !== undefined);
@@ -122,16 +136,23 @@ export class Gateway {
     if (exchange.revoked) throw unauthorized("the token ended before the request did");
   }
 
-  #track(exchange: Exchange, { tokenId }: Caller): void {
+  /** A request counts until its response has closed and its route has called the result: hanging up frees no room. */
+  #track(exchange: Exchange, { tokenId }: Caller): () => void {
     const open = this.#open.get(tokenId) ?? new Set();
     if (open.size >= MOST_OPEN_PER_TOKEN) throw tooBusy(`this token has ${MOST_OPEN_PER_TOKEN} requests open`);
     this.#open.set(tokenId, open.add(exchange));
-    const ended = (): void => {
-      if (!open.delete(exchange)) return;
+    const awaited = new Set(["response", "route"]);
+    const ended = (part: string): void => {
+      awaited.delete(part);
+      if (awaited.size > 0 || !open.delete(exchange)) return;
       if (open.size === 0) this.#open.delete(tokenId);
-      exchange.abort();
       if (this.#open.size === 0) this.#drained?.resolve();
     };
-    exchange.response.on("close", ended).on("error", ended);
+    const closed = (): void => {
+      exchange.abort();
+      ended("response");
+    };
+    exchange.response.on("close", closed).on("error", closed);
+    return () => ended("route");
   }
 }

@@ -2,6 +2,7 @@ import type { Hooks } from "../../app/hooks/hooks.ts";
 import type { HookEvent } from "../../hooks/event.ts";
 import { functionHandler } from "../../hooks/function-handler.ts";
 import { isRecord } from "../../platform/json.ts";
+import { currentWriter } from "../../secrets/audit/writer.ts";
 import type { Hub } from "./hub.ts";
 
 export const BROADCAST = "system:sse:broadcast";
@@ -12,8 +13,21 @@ const BRIDGE_PRIORITY = 10;
  */
 const NOT_LIVE = /^(?:governance:|notification:|stream:|system:sse:broadcast$|open$|error$)/;
 
+/** An agent may share its ID with obs, a plugin or the OS user, which must not give it their events. */
+interface Names {
+  readonly agents: ReadonlyMap<string, unknown>;
+  readonly otherSources: readonly string[];
+  /** The accessor in the events of admins, and of the broker itself. */
+  readonly user: string;
+}
+
 /** Feeds the hub from the bridge, and with every event of the hook system. */
-export function feed(hub: Hub, hooks: Hooks, isAgent: (name: string) => boolean): void {
+export function feed(hub: Hub, hooks: Hooks, agents: ReadonlyMap<string, unknown>): void {
+  const names = {
+    agents,
+    otherSources: ["system", ...hooks.plugins.map(({ name }) => name)],
+    user: currentWriter().user,
+  };
   const bridge = ({ payload }: HookEvent): void => {
     if (!isRecord(payload) || typeof payload.type !== "string" || payload.type === "") {
       throw new Error("its payload needs a type, which is the event's name in the stream");
@@ -22,15 +36,14 @@ export function feed(hub: Hub, hooks: Hooks, isAgent: (name: string) => boolean)
   };
   hooks.dispatcher.add(functionHandler(BROADCAST, bridge, { priority: BRIDGE_PRIORITY, label: "sse-bridge" }));
   hooks.observe((event) => {
-    if (!NOT_LIVE.test(event.name)) hub.publish(event.name, event, ownerOf(event, isAgent));
+    if (!NOT_LIVE.test(event.name)) hub.publish(event.name, event, ownerOf(event, names));
   });
 }
 
 /** What an agent emits is its own, whoever the payload names. */
-function ownerOf({ name, source, payload }: HookEvent, isAgent: (name: string) => boolean): string | undefined {
-  // An agent may be called `system`, which must not give it all of obs's own events.
-  if (source !== "system" && isAgent(source)) return source;
-  if (!isRecord(payload)) return undefined;
+function ownerOf({ name, source, payload }: HookEvent, { agents, otherSources, user }: Names): string | undefined {
+  if (agents.has(source) && !otherSources.includes(source)) return source;
+  if (!isRecord(payload) || (name.startsWith("secret:") && payload.accessor === user)) return undefined;
   const assignee = isRecord(payload.task) ? payload.task.assigned_to : undefined;
   const named = name.startsWith("secret:") ? payload.accessor : (payload.agentId ?? payload.agentName ?? assignee);
   return typeof named === "string" ? named : undefined;

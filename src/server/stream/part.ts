@@ -14,7 +14,7 @@ const HEADERS = { "content-type": "text/event-stream", "cache-control": "no-stor
 export async function start(broker: Broker): Promise<Part> {
   const hub = new Hub();
   const agents = definedAgents(await broker.services.control());
-  feed(hub, broker.hooks, (name) => agents.has(name));
+  feed(hub, broker.hooks, agents);
   const heartbeat = setInterval(() => hub.heartbeat(), HEARTBEAT_MS);
   broker.onClose(() => clearInterval(heartbeat));
   const events = route({

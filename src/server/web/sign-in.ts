@@ -64,7 +64,7 @@ export function sessionRoutes(code: SignInCode): Route[] {
       handle: ({ caller }) => ({ id: caller.tokenId }),
     }),
     route({
-      ...{ method: "DELETE", path, role: "admin", summary: "Revoke the caller's own token", reply },
+      ...{ method: "DELETE", path, role: "admin", summary: "Revoke the caller's own token", reply, endsToken: true },
       async handle({ caller }, broker) {
         for (const info of await broker.tokens.remove(({ id }) => id === caller.tokenId))
           await record(broker, "revoke", info);
