@@ -14,6 +14,8 @@ export type RequestOptions = {
   address?: string;
   ca?: string;
 };
+/** `under` goes in front of the command, and must end by becoming it. */
+export type BrokerOptions = RunOptions & { ca?: string; under?: string[] };
 export type Reply = { status: number; headers: IncomingMessage["headers"]; text: string; body: any };
 
 const running = new Set<{ kill(signal: "SIGKILL"): unknown }>();
@@ -22,9 +24,9 @@ process.on("exit", () => {
 });
 
 /** Runs `obs serve` in a project, on a free port unless the flags have --listen. */
-export async function startBroker(project: Project, flags: string[] = [], options: RunOptions & { ca?: string } = {}) {
+export async function startBroker(project: Project, flags: string[] = [], options: BrokerOptions = {}) {
   const listen = flags.includes("--listen") ? [] : ["--listen", "127.0.0.1:0"];
-  const { child, done, output } = project.start([OBS, "serve", ...listen, ...flags], options);
+  const { child, done, output } = project.start([...(options.under ?? []), OBS, "serve", ...listen, ...flags], options);
   running.add(child);
   const addresses = await until(() => {
     if (child.exitCode !== null) throw new Error(`obs serve ended with ${child.exitCode}:\n${output().stderr}`);

@@ -1,0 +1,112 @@
+import type { Env, Files } from "../support/project.ts";
+import { type Canary, secretValue, TEAMMATE } from "./canary-support.ts";
+
+export type Case = {
+  /** What follows the command's name. Text is split at spaces. */
+  args?: string | string[];
+  stdin?: string;
+  env?: Env;
+  /** Written for this case, and removed after it. */
+  files?: Files;
+  /** The default is 0. */
+  status?: number;
+  /** What was asked for, and so must show on stdout. */
+  shows?: Canary[];
+  /** For a command that does not end by itself: it is stopped once it has printed this. */
+  until?: RegExp;
+};
+
+const [local, next] = [secretValue("local"), secretValue("next")];
+const BOTH: Canary[] = ["local", "remote"];
+const sh = (flags: string, script: string) => [...flags.split(" "), "--", "sh", "-c", script];
+const PRINT = 'env; cat "$KEY_FILE" "$OBSIDIAN_CONFIG_FILE"; printf %s "$KEY" | base64 >&2';
+
+/** By command, in the order that they run. */
+export const CASES: Record<string, Case[]> = {
+  init: [{ args: "-C ../tmp" }],
+  run: [
+    { args: sh("--no-redact", "env"), shows: BOTH },
+    { args: sh("--redact -p filed --config-file", `${PRINT}; exit 7`), status: 7 },
+    { args: sh("--agent bot", "env") },
+    { args: "-p filed -- no-such-program", status: 127 },
+    {
+      args: "-- true",
+      files: { ".obsidian/instance.yaml": 'run: { env: { BAD: "${secret:app/key|base64d}" } }' },
+      status: 125,
+    },
+    { args: "--secret A=vault/echo --secret B=vault/torn --secret C=app/key#field -- true", status: 125 },
+    { args: sh("--watch --redact -p filed", "env; echo started; exec sleep 60"), until: /started/ },
+  ],
+  env: [{ shows: BOTH }, { args: "--format docker -p filed", status: 1 }],
+  deploy: [{ args: sh("-e staging --redact --rollback env", "env; exit 3"), status: 3 }],
+  "config show": [{}, { args: "--provenance" }, { args: "--reveal", shows: ["local", "providerToken", "remote"] }],
+  "config get": [
+    { args: "secrets.providers.vault.auth.token" },
+    { args: "database.encoded --reveal", shows: ["local"] },
+    { args: "database.url", env: { OBSIDIAN__DATABASE__URL: next } },
+  ],
+  "config explain": [
+    { args: "secrets.providers.vault.auth.token" },
+    { args: "run.env.KEY", env: { OBSIDIAN__RUN__ENV__KEY: next } },
+  ],
+  "config diff": [{ args: "development staging" }],
+  "config validate": [
+    { args: "--all-envs" },
+    {
+      args: "--online",
+      files: {
+        ".obsidian/schema.yaml": "properties: { database: { additionalProperties: { enum: [a], pattern: '^a$' } } }",
+      },
+      status: 1,
+    },
+  ],
+  "config schema": [{}],
+  "config watch": [{ until: /watching/i }],
+  "secrets get": [
+    { args: "app/key", shows: ["local"] },
+    { args: "app/key --agent stranger", status: 3 },
+  ],
+  "secrets set": [
+    { args: "fresh", stdin: next },
+    { args: "vault/echo", stdin: next, status: 1 },
+  ],
+  "secrets list": [{ args: "app/*" }],
+  "secrets exists": [{ args: "vault/key" }],
+  "secrets delete": [{ args: "fresh" }],
+  "secrets rotate": [
+    { args: "spare --stdin", stdin: next },
+    { args: "stuck --stdin", stdin: next, status: 1 },
+  ],
+  "secrets status": [{ args: "s*" }],
+  "secrets scan": [{ files: { "leak.txt": `key=${local}` }, status: 1 }],
+  "secrets pull": [{}],
+  "secrets encrypt": [{ args: "transit/app", stdin: next }],
+  "secrets recipients me": [{}],
+  "secrets recipients add": [{ args: `mate ${TEAMMATE}` }],
+  "secrets recipients list": [{}],
+  "secrets recipients remove": [{ args: "mate" }],
+  "hooks list": [{}],
+  "hooks emit": [{ args: "ai:tool:before --data {}" }],
+  "hooks disable": [{ args: "spy" }],
+  "hooks enable": [{ args: "spy" }],
+  "hooks types": [{}],
+  serve: [{ args: "--listen 127.0.0.1:0", until: /is listening|addresses/ }],
+  "serve token": [{ args: "--agent bot", shows: ["brokerToken"] }],
+  "serve token list": [{}],
+  "serve token revoke": [{ args: "--agent bot" }],
+  inbox: [{}],
+  doctor: [{ status: 1 }],
+  shell: [{ args: "bash" }],
+  allow: [{}],
+  __shell: [{ args: "bash load", shows: BOTH }],
+  deny: [{}],
+  completions: [{ args: "bash" }],
+  __complete: [{ args: ["fish", "--", "obs secrets get ", "obs secrets get "] }],
+  import: [
+    { args: "new.env", files: { "new.env": `IMPORTED='${next}'` } },
+    { args: "new.env", files: { "new.env": `IMPORTED='${local}'` }, status: 1 },
+    { args: "new.env", files: { "new.env": `OPEN="${next}\n${local}\n` }, status: 1 },
+  ],
+  "audit show": [{}],
+  "audit verify": [{}],
+};
