@@ -5,7 +5,7 @@ import { ObsError, type Place, systemReason } from "../platform/errors.ts";
 import { isRecord, parseExactJson } from "../platform/json.ts";
 import { LIMITS, limitExceeded } from "../platform/limits.ts";
 import { printToStderr } from "../platform/stdio.ts";
-import { NotAsked } from "./gates.ts";
+import { MOST_REASON_CHARACTERS, NotAsked } from "./gates.ts";
 import type { Handler } from "./handler.ts";
 import { type Captured, failureOf, type HookRun, runHook } from "./runner.ts";
 import type { CommandSettings } from "./settings.ts";
@@ -17,7 +17,6 @@ export interface Surroundings {
 
 const INTERPRETER = /(?:^|\/)(?:exec|sh|bash|zsh|node|bun|deno|python[\d.]*|ruby|perl)$/;
 const MOST_SHOWN_BYTES = 64 * 1024;
-const MOST_REASON_CHARACTERS = 4000;
 
 export function commandHandler(settings: CommandSettings, origin: Place | undefined, around: Surroundings): Handler {
   const { event, run, priority = 50, sync = false, on_error: onError = "continue", timeout_ms: timeoutMs } = settings;

@@ -2,6 +2,8 @@ import { ObsError } from "../platform/errors.ts";
 import { isRecord } from "../platform/json.ts";
 import type { Handler } from "./handler.ts";
 
+export const MOST_REASON_CHARACTERS = 4000;
+
 /** Whether the operation behind the event waits for this handler's answer. */
 export function isGate(handler: Handler, event: string): boolean {
   return handler.sync || event.endsWith(":before");

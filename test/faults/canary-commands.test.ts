@@ -32,10 +32,8 @@ describeWith(["strace"], "a canary through the commands", () => {
   test.each(MODES)(
     "with %s, it shows only where it is asked for",
     async (mode) => {
-      await using world = await canaryProject();
-      // The spies see the same events in each mode, and take most of the time.
       const isSpied = LONG || mode === "--verbose";
-      if (!isSpied) world.p.env.OBSIDIAN_IN_HANDLER = "1";
+      await using world = await canaryProject({ spies: isSpied });
       const faults: string[] = [];
       for (const [name, cases] of Object.entries(CASES)) {
         if (!isSpied && /^hooks (en|dis)able/.test(name)) continue;
@@ -51,7 +49,7 @@ describeWith(["strace"], "a canary through the commands", () => {
         }
       }
       expect([...faults, ...world.leftInFiles()]).toEqual([]);
-      expect(world.argumentLists()).toContain(".obsidian/hooks/chatty");
+      if (isSpied) expect(world.argumentLists()).toContain(".obsidian/hooks/chatty");
       expect(world.p.auditRecords().map(({ path }) => path)).toContain("vault/key");
       for (const spy of isSpied ? ["command-events", "plugin-events"] : []) {
         for (const event of ["system:startup", "secret:accessed", "secret:denied", "secret:rotated", "deploy:failed"]) {
@@ -82,8 +80,7 @@ describeWith(["strace"], "a canary through the commands", () => {
   test(
     "after a mishap with a credential, no error repeats it",
     async () => {
-      await using world = await canaryProject();
-      if (!LONG) world.p.env.OBSIDIAN_IN_HANDLER = "1";
+      await using world = await canaryProject({ spies: LONG });
       const faults: string[] = [];
       for (const [mishap, setting] of MISHAPS) {
         let failures = 0;

@@ -88,14 +88,15 @@ const FILES = {
     }`,
 };
 
-/** A project full of canaries, with spies on its events and on the processes that obs starts. */
-export async function canaryProject() {
+/** A project full of canaries, with spies on its events and on the processes that obs starts. They take most of the time. */
+export async function canaryProject({ spies = true } = {}) {
   const vault = await startVault();
   const p = project("", { ".obsidian/env/staging.yaml": "" });
   const [temporary, traces] = [join(p.base, "tmp"), join(p.base, "traces")];
   for (const folder of [temporary, traces]) mkdirSync(folder, { mode: 0o700 });
   Object.assign(p.env, { TMPDIR: temporary, XDG_RUNTIME_DIR: temporary });
   Object.assign(p.env, { OBSIDIAN_AGE_KEY: AGE_KEY, CANARY_TOKEN: MARKS.providerToken });
+  if (!spies) p.env.OBSIDIAN_IN_HANDLER = "1";
   const value = secretValue("local");
   await p.setSecrets({ "app/key": value, spare: value, stuck: value });
   await p.setSecrets({ "app/key": secretValue("next") }, "-e", "staging");
@@ -118,7 +119,7 @@ export async function canaryProject() {
 
   return {
     ...{ p, seenIn, tracer },
-    start: (args: string[], options?: RunOptions) => p.start([...tracer(), OBS, ...args], options),
+    start: (args: string[], options?: RunOptions) => p.start([...(spies ? tracer() : []), OBS, ...args], options),
     watchToken: (token: string) => void watched.push({ name: "brokerToken", forms: formsOf(token.slice(-40)) }),
     /** What a spy has written, such as `plugin-events`. */
     spied: (name: string) => (existsSync(join(p.base, name)) ? p.read(`../${name}`) : ""),

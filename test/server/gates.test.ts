@@ -32,6 +32,7 @@ const guard = (manifest = {}) =>
         for (;;);
       }, { timeout_ms: 30000 });
       hooks.on("spin:afterwards", () => void setTimeout(() => { arm(); for (;;); }, 20));
+      hooks.on("wordy:before", () => ({ cancel: true, reason: "no".repeat(5e6) }));
       hooks.on("exit:before", () => process.exit());
     }`,
     manifest,
@@ -60,6 +61,11 @@ test("a gate that cannot be asked vetoes: the event is too large for it, or its 
   p.write({ broken: "" });
   await ask("exit:before");
   expect(await ask("tool:before")).toMatchObject({ cancelled: true, reason: expect.stringContaining("broken") });
+});
+
+test("a veto too large for the channel is still a veto", async () => {
+  const { status, stdout } = await project("", guard()).obs("hooks emit wordy:before --json");
+  expect([status, JSON.parse(stdout).reason]).toEqual([4, "no".repeat(2000)]);
 });
 
 test("obs env meets every gate that obs run does", async () => {

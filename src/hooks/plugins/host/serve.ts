@@ -1,6 +1,7 @@
 import { pathToFileURL } from "node:url";
 import { connectToObs } from "../../../platform/process/host-side.ts";
 import { printToStderr } from "../../../platform/stdio.ts";
+import { MOST_REASON_CHARACTERS, vetoIn } from "../../gates.ts";
 import { Decoder } from "../channel/decoder.ts";
 import { Unsendable } from "../channel/encoder.ts";
 import type { Invoke, Load, Loaded, ToHost } from "../channel/messages.ts";
@@ -107,10 +108,16 @@ class Host {
     try {
       this.#link.send({ type: "reply", id, value });
     } catch (error) {
-      if (!(error instanceof Unsendable) || error.tooLarge) throw error;
-      // An arrow function often returns something by accident, such as a timer. Only a verdict has to arrive.
-      const { abort, cancel, reason, payload } = value as Record<string, unknown>;
-      this.#link.send({ type: "reply", id, value: { abort, cancel, reason, payload } });
+      if (!(error instanceof Unsendable)) throw error;
+      const veto = vetoIn(value);
+      if (veto !== undefined) {
+        // As a failure it would let the operation through.
+        this.#link.send({ type: "reply", id, value: { abort: true, reason: veto.slice(0, MOST_REASON_CHARACTERS) } });
+        return;
+      }
+      if (error.tooLarge) throw error;
+      // An arrow function often returns something by accident, such as a timer. Only a new payload has to arrive.
+      this.#link.send({ type: "reply", id, value: { payload: (value as Record<string, unknown>).payload } });
     }
   }
 }
