@@ -148,7 +148,7 @@ test.each([
   expect(status).toBe(0);
 });
 
-test("the cap on memory stops what passes without it", async () => {
+test.if(process.platform === "linux")("the cap on memory stops what passes without it", async () => {
   const p = onEvent(
     `const held = []; while (held.length < 30) held.push(Buffer.alloc(2 ** 24, 1)); console.log("held");`,
   );

@@ -63,7 +63,7 @@ function explainPath(config: Config, secrecy: Secrecy, path: KeyPath, seen: Set<
   const own = nodeAt(config.tree, path.slice(0, path.length - rest.length));
   const problem = own?.kind === "scalar" ? own.problem : undefined;
   const node = problem ? undefined : nodeAt(config.tree, path);
-  const references = defining?.node.template ? [...referencesIn(config.local.scope.template(defining.node.text))] : [];
+  const references = defining?.node.template ? referencesIn(config.local.scope.template(defining.node.text)) : [];
   const hide = defining !== undefined && secrecy.hides(defining.node, path);
   const reads: Explanation[] = [];
   for (const reference of references) {

@@ -63,7 +63,7 @@ export class Secrecy {
   #holdsSecret(leaf: ScalarNode, rest: KeyPath): boolean {
     if (leaf.sensitive) return true;
     if (!leaf.template) return false;
-    return [...referencesIn(this.#config.local.scope.template(leaf.text))].some((reference) => {
+    return referencesIn(this.#config.local.scope.template(leaf.text)).some((reference) => {
       const target = keyReadBy(reference);
       return reference.resolver === "secret" || (target !== undefined && this.#hasSecretUnder([...target, ...rest]));
     });

@@ -18,7 +18,7 @@ export function referencesUnder(node: ConfigNode | undefined, scope: Scope): Ref
   const references: Reference[] = [];
   if (!node) return references;
   forEachLeaf(node, (leaf) => {
-    if (leaf.kind === "scalar" && leaf.template) references.push(...referencesIn(scope.template(leaf.text)));
+    if (leaf.kind === "scalar" && leaf.template) referencesIn(scope.template(leaf.text), references);
   });
   return references;
 }

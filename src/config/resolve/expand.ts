@@ -53,6 +53,7 @@ export class Unavailable extends ObsError {
 export function expand(template: Template, site: Site, typed?: (text: string) => ConfigNode): ConfigNode {
   const [only] = template;
   if (template.length === 1 && typeof only === "object") return expandReference(only, site, typed);
+  if (template.length === 1 && typeof only === "string") return scalar(only, site.origin);
   const pieces: (readonly Piece[])[] = [];
   let size = 0;
   let sensitive = false;
@@ -226,6 +227,7 @@ function plainText(node: ConfigNode): string {
 
 /** Names and expressions appear in errors and audit records, so no secret may become part of one. */
 function refuseSecrets(node: ConfigNode): ConfigNode {
+  if (node.kind === "scalar" && !node.sensitive) return node;
   forEachLeaf(node, (leaf) => {
     if (leaf.kind !== "scalar" || !leaf.sensitive) return;
     throw new ObsError("config_reference", "a secret cannot be part of a name, an expression or JSON text", {

@@ -26,13 +26,14 @@ export function parseTemplate(text: string): Template {
   return new Scanner(text).parts("text", 0);
 }
 
-export function* referencesIn(template: Template): Generator<Reference> {
+export function referencesIn(template: Template, found: Reference[] = []): Reference[] {
   for (const part of template) {
     if (typeof part === "string") continue;
-    yield part;
-    yield* referencesIn(part.argument);
-    yield* referencesIn(part.fallback ?? []);
+    found.push(part);
+    referencesIn(part.argument, found);
+    if (part.fallback) referencesIn(part.fallback, found);
   }
+  return found;
 }
 
 /** The argument, if it has no reference in it. */
@@ -50,6 +51,8 @@ type Mode = "text" | "argument" | "variable" | "code" | "fallback";
 class Scanner {
   readonly #text: string;
   readonly #opening = /\$\{(\s{0,8})([A-Za-z]{2,10})(\s{0,8}):/y;
+  /** Characters that mean nothing in any mode. */
+  readonly #plain = /[^$\\{}:'"`]+/y;
   #at = 0;
 
   constructor(text: string) {
@@ -63,6 +66,12 @@ class Scanner {
     let braces = 0;
     let quote = "";
     while (this.#at < text.length) {
+      this.#plain.lastIndex = this.#at;
+      if (this.#plain.test(text)) {
+        literal += text.slice(this.#at, this.#plain.lastIndex);
+        this.#at = this.#plain.lastIndex;
+        continue;
+      }
       const character = text.charAt(this.#at);
       if (character === "$") {
         if (text.startsWith("$${", this.#at)) {
@@ -131,10 +140,11 @@ function buildReference(resolver: ResolverName, whole: Template, wholeFallback: 
   const [filtered, filters] = resolver === "computed" ? [whole, []] : splitFilters(whole);
   const argument = trimmed(filtered);
   if (argument.length === 0) throw invalid(`\${${resolver}:} names nothing`, "Write what to read after the colon.");
-  const isName = argument.every((part) => typeof part !== "string" || /^[\w-]+$/.test(part));
-  const isExpression = resolver === "computed" || (resolver === "env" && !isName);
+  const isCode = (part: string | Reference): boolean => typeof part === "string" && !/^[\w-]+$/.test(part);
+  const isExpression = resolver === "computed" || (resolver === "env" && argument.some(isCode));
   const last = argument.at(-1);
-  const unknown = !isExpression && typeof last === "string" ? /\|\s*(\w*)$/.exec(last)?.[1] : undefined;
+  const unknown =
+    !isExpression && typeof last === "string" && last.includes("|") ? /\|\s*(\w*)$/.exec(last)?.[1] : undefined;
   if (unknown !== undefined) {
     throw invalid(
       `|${unknown} is not a filter`,

@@ -112,6 +112,9 @@ class Walk {
   /** The first alternative that fits, with those of the value's own type tried first. */
   #union(schema: SchemaParts, node: ConfigNode, path: KeyPath): unknown {
     const options = alternativesOf(schema) ?? [];
+    // Most of run.env is text, which needs no trials.
+    const [first] = options;
+    if (first?.type === "string" && !first.pipe && typeOf(node) === "string") return this.read(first, node, path);
     const alike = options.filter((option) => typesOf(option)?.includes(typeOf(node)));
     let nearest: Walk | undefined;
     for (const option of [...alike, ...options.filter((each) => !alike.includes(each))]) {
