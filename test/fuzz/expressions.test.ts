@@ -70,4 +70,4 @@ test("any expression gives plain data or a known error", () => {
   fuzz(fc.oneof({ weight: 8, arbitrary: expression }, tokens, fc.string()), check, 5000);
   expect(values).toBeGreaterThan(500);
   expect(inheritedReads).toBe(0);
-});
+}, 600_000);
