@@ -8,9 +8,14 @@ interface ExactJson {
 
 const json = JSON as unknown as ExactJson;
 
+/** The end of any number that may not print back as written: a fraction, an exponent, many digits, or minus zero. */
+const DOUBTFUL_NUMBER = /(?:[.eE][+-]?\d+|\d{16}|-0)\s*(?:[,}\]]|$)/;
+
 /** A number that would not print back as written stays raw, so `toJson` repeats it. Undefined if it is not JSON. */
 export function parseExactJson(text: string): unknown {
   try {
+    // Several times faster than with a reviver.
+    if (!DOUBTFUL_NUMBER.test(text)) return JSON.parse(text);
     return json.parse(text, (_key, value, { source }) =>
       typeof value === "number" && String(value) !== source ? json.rawJSON(source) : value,
     );
