@@ -1,12 +1,12 @@
 // Each change that obs makes, cut short at each step by kill -9 and by a full disk.
 import { expect, test } from "bun:test";
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { person } from "../secrets/local-support.ts";
 import { codeOf, hookedProject, OLD, PATH } from "../secrets/rotation-support.ts";
 import { type Project, project, type Result } from "../support/project.ts";
 import { describeWith } from "../support/tools.ts";
-import { type Command, snapshot, TIME_LIMIT_MS, traced } from "./steps.ts";
+import { type Command, LONG, snapshot, TIME_LIMIT_MS, traced } from "./steps.ts";
 
 const NEW = "the-new-password";
 
@@ -117,6 +117,20 @@ async function rotation(reached = new Set<string>()): Promise<Scene> {
   };
 }
 
+/** Its check fails, so that the faults also meet the steps of the rollback. */
+async function failingRotation(): Promise<Scene> {
+  const { p, command, check } = await rotation();
+  p.write({ "before-verify": "exit 1" });
+  return {
+    p,
+    command: { ...command, status: 1 },
+    check(succeeded) {
+      rmSync(p.path("before-verify"), { force: true });
+      return check(succeeded);
+    },
+  };
+}
+
 async function checkAfter({ p, check }: Scene, { status }: Result) {
   await check(status === 0);
   expect(await p.json("audit verify --json")).toMatchObject({ ok: true, torn_tail: false });
@@ -128,6 +142,7 @@ const SCENES: Record<string, () => Promise<Scene>> = {
   "adding a recipient": () => recipient("add"),
   "removing a recipient": () => recipient("remove"),
   "an import": importing,
+  ...(LONG && { "a rollback": failingRotation }),
 };
 
 async function killAtEach(scene: Scene) {
@@ -157,7 +172,7 @@ describeWith(["strace"], "a disk that fills at each step is named, and leaves th
     async (_, prepare) => {
       const scene = await prepare();
       await (await traced(scene.p, scene.command)).fillDiskAtEach(async (result) => {
-        if (result.status !== 0) {
+        if (result.status !== 0 && !(scene.command.status && codeOf(result) === "rotation_failed")) {
           expect(codeOf(result)).toMatch(/^(file_unwritable|audit_unwritable|rotation_failed|rotation_unsettled)$/);
           expect(result.stderr).toMatch(/no space|disk is full|free space/i);
         }

@@ -11,7 +11,8 @@ export const TIME_LIMIT_MS = LONG ? 1_200_000 : 240_000;
 const CALLS = "openat,write,pwrite64,fsync,fdatasync,ftruncate,fchmod,fchown,?mkdir,mkdirat,?unlink,unlinkat";
 const RENAMES = "?rename,?renameat,renameat2";
 
-export type Command = { args: string; stdin?: string };
+/** `status` is how it ends with no fault. */
+export type Command = { args: string; stdin?: string; status?: number };
 /** `nth` counts the calls of that name on the project's files, as strace does. */
 export type Step = { call: string; path: string; nth: number };
 
@@ -30,7 +31,7 @@ export function snapshot(p: Project) {
   };
 }
 
-export async function traced(p: Project, { args, stdin }: Command) {
+export async function traced(p: Project, { args, stdin, status = 0 }: Command) {
   const restore = snapshot(p);
   const log = join(temporaryFolder(), "trace");
   const run = async (flags: string[]) => {
@@ -39,7 +40,8 @@ export async function traced(p: Project, { args, stdin }: Command) {
     return { ...(await p.start(command, { stdin }).done), trace: readFileSync(log, "utf8") };
   };
   const clean = await run([]);
-  if (clean.status !== 0) throw new Error(`obs ${args} failed with no fault:\n${clean.stderr}`);
+  if (clean.status !== status)
+    throw new Error(`with no fault, obs ${args} ended with ${clean.status}:\n${clean.stderr}`);
   const steps = parse(clean.trace, p.base);
   const only = [...new Set(steps.map(({ path }) => `-P${path}`))];
 
@@ -70,7 +72,9 @@ export async function traced(p: Project, { args, stdin }: Command) {
     /** From that call on, every call of its kind finds the disk full. */
     fillDiskAtEach(check: (result: Result) => Promise<void>) {
       const needRoom = steps.filter(({ call }) => /write|sync|rename|mkdir|open/.test(call));
-      const chosen = needRoom.filter(({ call }) => LONG || /write/.test(call));
+      const chosen = needRoom.filter(
+        (step) => LONG || (/write/.test(step.call) && (isFirst(step, steps) || isFirst(step, steps.toReversed()))),
+      );
       // A full disk still opens the files that it has.
       return each(chosen, ({ call, nth }) => `error=ENOSPC:when=${nth}${call === "openat" ? "" : "+"}`, check);
     },
