@@ -59,6 +59,11 @@ const BOMBS: Bomb[] = [
   ],
   ["a map many times in one text", "16 MiB", () => yaml(`m: {a: ${LARGE}}\nb: ${"${config:m}".repeat(20_000)}`)],
   ["a file many times in one text", "16 MiB", () => yaml(`a: ${"${file:f|base64}".repeat(20_000)}`, { f: LARGE })],
+  [
+    "many references to a map that fails",
+    "a million nodes",
+    () => yaml(`m: [${"1,".repeat(20_000)} "\${env:UNSET}"]\n${lines(20_000, (i) => `k${i}: \${config:m}`)}`),
+  ],
   ["a chain of references", "100 keys", () => yaml(lines(5000, (i) => `k${i}: \${config:k${i + 1}}`))],
   ["nested references", "100 levels", () => yaml(`a: ${"${env:A:-".repeat(5000)}${"}".repeat(5000)}`)],
   [

@@ -115,9 +115,12 @@ export class Resolver {
 
   readonly #lookUp = (path: KeyPath): ConfigNode | undefined => {
     const found = this.at(path);
-    const problem = found && this.#allowance.extents.of(found).problem;
-    if (problem) throw problem;
-    return found;
+    if (!found) return undefined;
+    const { nodes, problem } = this.#allowance.extents.of(found);
+    if (!problem) return found;
+    // It was walked all the same, and `expand` pays only for what it gets.
+    this.#allowance.spend(nodes, 0, found.origin);
+    throw problem;
   };
 
   /** `expand` has paid for the value itself, but not for where it lands. */
