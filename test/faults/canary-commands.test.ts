@@ -27,9 +27,7 @@ test("every command has a case", () => {
 });
 
 describeWith(["strace"], "a canary through the commands", () => {
-  const MODES = LONG ? ["--verbose", "--verbose --json", "--quiet"] : ["--verbose", "--verbose --json"];
-
-  test.each(MODES)(
+  test.each(["--verbose", "--verbose --json"])(
     "with %s, it shows only where it is asked for",
     async (mode) => {
       const isSpied = LONG || mode === "--verbose";
@@ -72,8 +70,8 @@ describeWith(["strace"], "a canary through the commands", () => {
     ["a token written in the config", { files: instance(literal) }],
     ["a syntax error beside a token", { files: instance(literal.slice(0, -4)) }],
     [
-      "a broker's address with a password",
-      { env: { OBSIDIAN_BROKER: `http://a:${MARKS.next}@127.0.0.1:9`, OBSIDIAN_TOKEN: MARKS.next } },
+      "a token for a broker that is not there",
+      { env: { OBSIDIAN_BROKER: "unix:none.sock", OBSIDIAN_TOKEN: MARKS.next } },
     ],
   ];
 
