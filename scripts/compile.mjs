@@ -1,9 +1,11 @@
 // Compiles src/main.ts into one executable. Plain Node 20, since an install runs it too.
 import { spawnSync } from "node:child_process";
-import { mkdirSync, renameSync, rmSync } from "node:fs";
-import { dirname } from "node:path";
+import { mkdirSync, mkdtempSync, renameSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { buildPage } from "./build-page.mjs";
+import { recordStart } from "./start-profile.mjs";
 
 export const ROOT = fileURLToPath(new URL("..", import.meta.url));
 
@@ -34,16 +36,24 @@ export function compile(bun, output, flags = []) {
   // The bundler writes NODE_ENV into the code, and BUN_OPTIONS would add to its flags.
   const { NODE_ENV, BUN_OPTIONS, ...env } = process.env;
   buildPage(bun, env);
-  try {
-    const { status } = spawnSync(bun, ["build", ...FLAGS, ...flags, "src/main.ts", "--outfile", building], {
+  const build = (...more) => {
+    const { status } = spawnSync(bun, ["build", ...FLAGS, ...flags, ...more, "src/main.ts", "--outfile", building], {
       cwd: ROOT,
       env,
       stdio: ["ignore", "ignore", "inherit"],
     });
     if (status !== 0) throw new Error(`Bun could not compile ${output}`);
+  };
+  const scratch = mkdtempSync(join(tmpdir(), "obs-build-"));
+  try {
+    build();
+    // A build for another platform cannot be run here.
+    const profile = flags.length === 0 && recordStart(building, scratch);
+    if (profile) build(`--bytecode-order=${profile}`);
     // A rename replaces a binary that is running, where a write would fail.
     renameSync(building, output);
   } finally {
     rmSync(building, { force: true });
+    rmSync(scratch, { recursive: true, force: true });
   }
 }

@@ -1,5 +1,5 @@
-import { bech32 } from "@scure/base";
 import { hmac } from "../../../platform/digest.ts";
+import { fromBech32, toBech32 } from "./bech32.ts";
 
 // Loading the age library and opening one message takes about 13 ms, a third of a whole `obs run`. So the usual case,
 // a short message to an X25519 key, is opened here. The library does all encrypting, and opens whatever this does not,
@@ -22,12 +22,12 @@ const NONCE_BYTES = 12;
 
 /** Rejects if the text is not a whole `AGE-SECRET-KEY-1…` key. */
 export async function parseX25519(secretKey: string): Promise<X25519Key> {
-  const { prefix, bytes } = bech32.decodeToBytes(secretKey);
-  if (prefix !== "age-secret-key-" || bytes.length !== 32) throw new RangeError("not an X25519 key");
+  const bytes = fromBech32("age-secret-key-", secretKey);
+  if (bytes?.length !== 32) throw new RangeError("not an X25519 key");
   const der = Buffer.concat([Buffer.from(PKCS8_PREFIX, "hex"), bytes]);
   const privateKey = await crypto.subtle.importKey("pkcs8", der, "X25519", true, ["deriveBits"]);
   const point = Buffer.from((await crypto.subtle.exportKey("jwk", privateKey)).x ?? "", "base64url");
-  return { privateKey, point, publicKey: bech32.encodeFromBytes("age", point) };
+  return { privateKey, point, publicKey: toBech32("age", point) };
 }
 
 /** The content of a one-chunk age message, with its header and payload verified. Undefined for anything else. */
