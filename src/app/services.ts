@@ -26,7 +26,8 @@ import { type Agent, chosenAgent, identityErrors, namedAgent } from "./identity.
 import { ownKeys } from "./own-keys.ts";
 import { providerErrors } from "./providers.ts";
 
-export interface SessionOptions extends Pick<LoadOptions, "cwd" | "variables" | "sets" | "overrides" | "confined"> {
+export interface SessionOptions
+  extends Pick<LoadOptions, "cwd" | "variables" | "sets" | "overrides" | "confined" | "supervisor" | "withoutGit"> {
   readonly environment?: string | undefined;
   /** `false` sets the default identity aside. */
   readonly agent?: string | false | undefined;

@@ -1,6 +1,6 @@
 import { Config } from "../config/config.ts";
 import { CONTROL_KEYS } from "../config/control-keys.ts";
-import type { LoadOptions, LocalConfig } from "../config/local.ts";
+import type { LocalConfig } from "../config/local.ts";
 import { type ConfigNode, childOf, type KeyPath, sameContent } from "../config/nodes.ts";
 import { withControlKeysOf } from "../config/pinned.ts";
 import { Resolver } from "../config/resolve/resolver.ts";
@@ -32,7 +32,7 @@ interface Loaded {
   readonly merged?: Merged | undefined;
 }
 
-export async function openSession(options: SessionOptions & Pick<LoadOptions, "supervisor">): Promise<Session> {
+export async function openSession(options: SessionOptions): Promise<Session> {
   return new Session(new Services(options), false);
 }
 

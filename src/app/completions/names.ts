@@ -2,7 +2,6 @@ import { realpathSync } from "node:fs";
 import { join } from "node:path";
 import { Config } from "../../config/config.ts";
 import { formatKey } from "../../config/keys.ts";
-import type { LoadOptions } from "../../config/local.ts";
 import { childOf, childrenOf, forEachLeaf, type KeyPath } from "../../config/nodes.ts";
 import { PROJECT_FOLDER } from "../../platform/folders.ts";
 import { SILENT } from "../../platform/log.ts";
@@ -24,7 +23,7 @@ export type Surroundings = Pick<SessionOptions, "cwd" | "variables" | "environme
 
 /** Reads the local layers and no more: no source, handler, provider or audit log is opened. */
 export async function knownNames(where: Surroundings): Promise<KnownNames> {
-  const options: SessionOptions & Pick<LoadOptions, "withoutGit"> = {
+  const options: SessionOptions = {
     ...where,
     cwd: realpathSync(where.cwd),
     confined: true,

@@ -4,7 +4,7 @@ import { SECRET_NAMES_VARIABLE } from "../../platform/handover.ts";
 import { secretNameList } from "../../run/environment.ts";
 import type { Changes } from "../../run/shell/changes.ts";
 import { RECORD_VARIABLE } from "../../run/shell/record.ts";
-import { openEvents } from "../events.ts";
+import { openEvents } from "../events/open.ts";
 import { runConfig } from "../handover/binding.ts";
 import { fulfil, secretIndex } from "../handover/build.ts";
 import { planHandover } from "../handover/plan.ts";

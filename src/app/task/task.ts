@@ -1,7 +1,7 @@
 import type { Handover } from "../../platform/handover.ts";
 import { type Outcome, runCommand } from "../../run/launch.ts";
 import type { Events } from "../events/events.ts";
-import { openEvents } from "../events.ts";
+import { openEvents } from "../events/open.ts";
 import type { HandoverOptions } from "../handover/build.ts";
 import type { LeaseKeeper } from "../leases/keeper.ts";
 import type { Session } from "../session.ts";

@@ -1,4 +1,4 @@
-import { openEvents } from "../../app/events.ts";
+import { openEvents } from "../../app/events/open.ts";
 import { Reloader } from "../../app/reload/reloader.ts";
 import type { Difference } from "../../config/diff.ts";
 import type { ConfigNode } from "../../config/nodes.ts";

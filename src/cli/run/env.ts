@@ -1,4 +1,4 @@
-import { openEvents } from "../../app/events.ts";
+import { openEvents } from "../../app/events/open.ts";
 import { buildHandover } from "../../app/handover/build.ts";
 import { EXIT } from "../../platform/error-codes.ts";
 import type { Invocation } from "../command.ts";

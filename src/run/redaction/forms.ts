@@ -4,7 +4,7 @@ import { exactText, toBuffer } from "../../platform/text.ts";
 import { type ByteString, base64Forms, bytesOf, escapings, textOf } from "./encodings.ts";
 
 /** Shorter text turns up by chance, and masking it would give it away. */
-export const SHORTEST_MASKED = 6;
+const SHORTEST_MASKED = 6;
 const LONGEST_CHARACTER = 4;
 /** JSON in a string in JSON is common. The limit keeps the work linear. */
 const JSON_LEVELS = 3;
