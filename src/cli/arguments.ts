@@ -1,9 +1,6 @@
-import { parseArgs } from "node:util";
 import type { CommandSpec, FlagSpec } from "./command.ts";
 import { commandsUnder, GLOBAL_FLAGS } from "./commands.ts";
-
-type Token = NonNullable<ReturnType<typeof parseArgs>["tokens"]>[number];
-type FlagToken = Extract<Token, { kind: "option" }>;
+import { type FlagToken, type Token, tokenize } from "./tokens.ts";
 
 /** What is wrong with a command line. usage.ts puts it into words. */
 export type Mistake =
@@ -53,16 +50,6 @@ export function parseCommandLine(argv: readonly string[]): CommandLine {
   const command = spec?.wraps ? rest : [];
   if (spec && !flags.has("help") && !flags.has("version")) mistake ??= checkArguments(spec, args, command);
   return { words, spec, args, command, flags, mistake };
-}
-
-function tokenize(args: string[], flags: readonly FlagSpec[]): Token[] {
-  const options = Object.fromEntries(
-    flags.map(({ name, short, value }) => [
-      name,
-      { type: value ? "string" : "boolean", ...(short && { short }) } as const,
-    ]),
-  );
-  return parseArgs({ args, options, strict: false, allowPositionals: true, tokens: true }).tokens;
 }
 
 function matches(flag: FlagSpec, { rawName }: FlagToken): boolean {

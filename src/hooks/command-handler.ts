@@ -1,6 +1,6 @@
-import { createHash } from "node:crypto";
 import { readFileSync, statSync } from "node:fs";
 import { resolve } from "node:path";
+import { sha256 } from "../platform/digest.ts";
 import { ObsError, type Place, systemReason } from "../platform/errors.ts";
 import { isRecord, parseExactJson } from "../platform/json.ts";
 import { LIMITS, limitExceeded } from "../platform/limits.ts";
@@ -20,11 +20,11 @@ const MOST_SHOWN_BYTES = 64 * 1024;
 
 export function commandHandler(settings: CommandSettings, origin: Place | undefined, around: Surroundings): Handler {
   const { event, run, priority = 50, sync = false, on_error: onError = "continue", timeout_ms: timeoutMs } = settings;
-  const owner = settings.name ?? `command-${digest(`${event}\n${run}`).slice(0, 6)}`;
+  const owner = settings.name ?? `command-${sha256(`${event}\n${run}`).slice(0, 6)}`;
   const program = { file: "/bin/sh", args: ["sh", "-c", run], ...around };
   return {
     ...{ kind: "command", owner, label: run, event, priority, sync, onError, timeoutMs, origin },
-    fingerprint: () => digest(run, scriptOf(run, around.cwd)),
+    fingerprint: () => sha256(run, scriptOf(run, around.cwd)),
     async invoke(input, { timeoutMs: limit, gate = false, signal }) {
       const mostStdoutBytes = gate ? LIMITS.hookMessageBytes : undefined;
       const result = await runHook(program, { input, timeoutMs: limit, signal, mostStdoutBytes }).catch((error) => {
@@ -78,12 +78,8 @@ function scriptOf(run: string, cwd: string): string {
     const path = resolve(cwd, script ?? "");
     const stats = statSync(path);
     // Making it executable is a change too.
-    return stats.isFile() ? digest(String(stats.mode), readFileSync(path)) : "";
+    return stats.isFile() ? sha256(String(stats.mode), readFileSync(path)) : "";
   } catch {
     return "";
   }
-}
-
-function digest(...parts: readonly (string | Buffer)[]): string {
-  return parts.reduce((hash, part) => hash.update(part), createHash("sha256")).digest("hex");
 }
