@@ -16,7 +16,6 @@ import { shellBenchmarks } from "./benchmarks/shell.ts";
 import { manyVaultSecrets, vaultSecrets } from "./benchmarks/vault-secrets.ts";
 
 export const BENCHMARKS: readonly Benchmark[] = [
-  // In the order of docs/benchmarks.md.
   localSecrets,
   localSecretsGrowth,
   vaultSecrets,

@@ -42,7 +42,7 @@ export const PROGRAMS: Readonly<Record<string, Program>> = {
   },
   direnv: { for: "benchmarks", conda: ["direnv=2.37.1"], apt: ["direnv"] },
   "gnu-time": { for: "benchmarks", command: "time", conda: ["time"], apt: ["time"] },
-  lefthook: { for: "benchmarks", conda: ["lefthook"] },
+  lefthook: { for: "benchmarks", conda: ["lefthook=2.1.4"] },
   node22: { for: "tests", command: "node", conda: ["nodejs=22"], exact: true },
   sops: { for: "benchmarks", conda: ["go-sops=3.13.1"] },
   varlock: { for: "benchmarks", npm: ["varlock@1.20.0", "@varlock/hashicorp-vault-plugin@2.1.0"], exact: true },
