@@ -24,8 +24,8 @@ export interface ScalarNode {
   readonly origin: Origin;
   /** The text holds `${`, and has still to be resolved. */
   readonly template?: true;
-  /** It was written with `$${`, so the `${` in its text is meant. */
-  readonly escaped?: boolean;
+  /** For plain text that holds `${`: how it was written, before each `$${` lost a `$`. */
+  readonly writtenAs?: string;
   /** The type of the value that a template replaced, which a lone variable takes. */
   readonly replacedType?: TypeName | undefined;
   /** The template that this was resolved from. */

@@ -142,6 +142,15 @@ test("validate warns of a locked value that reads a variable, of ${HOME}, and of
   expect(warnings.map(({ key }: any) => key)).toEqual(["a", "b", "secrest"]);
 });
 
+test("validate warns of ${HOME} beside an escaped reference, and not of the escaped one", async () => {
+  const config = "a: $${USER} ${HOME}\nb: ${HOME} $${USER}\nc: $${USER} $${HOME}";
+  const { warnings } = await project(config).json("config validate --json");
+  expect(warnings.map(({ key, message }: any) => `${key}: ${message}`)).toEqual([
+    "a: ${HOME} is kept as text",
+    "b: ${HOME} is kept as text",
+  ]);
+});
+
 test("merging follows a plain model, whatever the markers", async () => {
   const key = fc.constantFrom("a", "b", "c");
   const items = fc.array(fc.integer({ min: 0, max: 3 }), { maxLength: 3 });

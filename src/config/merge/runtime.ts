@@ -15,7 +15,11 @@ const VARIABLE_PREFIX = "OBSIDIAN__";
 
 /** One value from outside any file. It is data: never searched for references or markers. */
 export type Override = { readonly path: KeyPath; readonly origin: Origin } & (
-  | { readonly text: string /** The path is a variable's name, to be matched with keys. */; readonly loose?: boolean }
+  | {
+      readonly text: string;
+      /** The path is a variable's name, to be matched with keys. */
+      readonly loose?: boolean;
+    }
   | { readonly value: unknown }
 );
 

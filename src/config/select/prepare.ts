@@ -34,7 +34,7 @@ export function prepare(root: ConfigNode, scope: Scope, errors: ObsError[]): Pre
         const template = scope.template(node.value);
         const isData = template.every((part) => typeof part === "string");
         if (!isData) return { ...node, template: true };
-        return { ...scalar(template.join(""), node.origin), escaped: node.value.includes("$${") };
+        return { ...scalar(template.join(""), node.origin), writtenAs: node.value };
       } catch (error) {
         if (!(error instanceof ObsError)) throw error;
         errors.push(error.at(node.origin, formatKey(path)));

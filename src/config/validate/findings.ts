@@ -45,8 +45,8 @@ export function shellStyleReferences(merged: ConfigNode): ObsError[] {
   const warnings: ObsError[] = [];
   forEachLeaf(merged, (leaf, path) => {
     // A handler's `run` is for a shell, which does replace it.
-    if (leaf.kind !== "scalar" || leaf.origin.layer === "runtime" || leaf.escaped || path[0] === "hooks") return;
-    const name = /(?<!\$)\$\{([A-Z_][A-Z\d_]*)(?:\}|:-)/.exec(leaf.text)?.[1];
+    if (leaf.kind !== "scalar" || leaf.origin.layer === "runtime" || path[0] === "hooks") return;
+    const name = /(?<!\$)\$\{([A-Z_][A-Z\d_]*)(?:\}|:-)/.exec(leaf.writtenAs ?? leaf.text)?.[1];
     if (!name) return;
     const hint = `To read the variable, write \${env:${name}}. To keep the text and end this warning, write $\${${name}}.`;
     const details = { place: leaf.origin, key: formatKey(path), hint };
