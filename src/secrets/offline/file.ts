@@ -1,6 +1,6 @@
-import { createHash } from "node:crypto";
 import { rmSync } from "node:fs";
 import { join } from "node:path";
+import { sha256 } from "../../platform/digest.ts";
 import { ObsError } from "../../platform/errors.ts";
 import { readIfPresent, statIfPresent, unwritable, writeSafely } from "../../platform/files.ts";
 import { stateFolder } from "../../platform/folders.ts";
@@ -10,7 +10,7 @@ import type { StoreContext } from "../providers/local/location.ts";
 import { type Copy, parseCopy, unusableCopy } from "./format.ts";
 
 export function digest(value: unknown): string {
-  return createHash("sha256").update(JSON.stringify(value)).digest("hex");
+  return sha256(JSON.stringify(value));
 }
 
 /** Undefined with no state folder. */

@@ -4,6 +4,7 @@ import { HttpFailure } from "../../platform/http/failure.ts";
 import { requestedPauseMs } from "../../platform/http/retry.ts";
 import { isRecord } from "../../platform/json.ts";
 import { exactText } from "../../platform/text.ts";
+import { sleep } from "../../platform/time.ts";
 import type { Locator, ProviderContext } from "../provider.ts";
 
 export type Json = Record<string, unknown>;
@@ -64,7 +65,7 @@ export class JsonService {
         const hint = `Try again in ${Math.ceil(wait / 1000)} s, raise timeout_ms so that obs can wait, or raise the quota.`;
         throw outage(`${this.label} is limiting the rate of requests`, hint);
       }
-      await new Promise((resolve) => setTimeout(resolve, jittered));
+      await sleep(jittered);
     }
   }
 

@@ -6,6 +6,7 @@ import { backoffMs, mayRetry, requestedPauseMs } from "../../../platform/http/re
 import type { HttpReply } from "../../../platform/http/transport.ts";
 import { certificatesIn } from "../../../platform/http/trust.ts";
 import { decodeTextFile, toBuffer } from "../../../platform/text.ts";
+import { sleep } from "../../../platform/time.ts";
 import type { ProviderContext } from "../../provider.ts";
 
 interface SdkRequest {
@@ -74,7 +75,7 @@ class RequestHandler {
         if (outcome instanceof HttpFailure) throw outcome;
         return outcome;
       }
-      await new Promise((resolve) => setTimeout(resolve, wait));
+      await sleep(wait);
     }
   }
 }

@@ -1,11 +1,11 @@
 import { ObsError } from "../../../platform/errors.ts";
+import { backgroundTimer } from "../../../platform/time.ts";
 import type { VaultClient } from "./client.ts";
 import type { Login } from "./login.ts";
 import { VaultToken } from "./token.ts";
 
 /** Vault locks a role out after a few failed logins, so the reads of one command share a failure too. */
 const FAILURE_KEPT_MS = 5000;
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Has a live token ready: it logs in once, renews at half of each term, and logs in again when renewal runs out. */
 export class TokenKeeper {
@@ -88,7 +88,6 @@ export class TokenKeeper {
       // The next request reports a failure.
       else if (token.renewable || token.expiresAt === Infinity) this.current(this.#client.deadline()).catch(() => {});
     };
-    this.#timer = setTimeout(wake, Math.min(token.dueAt - Date.now(), LONGEST_TIMER_MS));
-    this.#timer.unref();
+    this.#timer = backgroundTimer(token.dueAt - Date.now(), wake);
   }
 }
