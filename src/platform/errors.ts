@@ -112,3 +112,8 @@ export function systemReason(error: unknown): string {
 export function formatPlace(place: Place): string {
   return [place.source, place.line, place.column].filter((part) => part !== undefined).join(":");
 }
+
+/** Undefined where the work fails with this code. */
+export function unless<T>(code: ErrorCode, work: Promise<T>): Promise<T | undefined> {
+  return work.catch((error) => (error instanceof ObsError && error.code === code ? undefined : Promise.reject(error)));
+}

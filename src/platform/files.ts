@@ -32,6 +32,11 @@ export function isAbsent(error: unknown): boolean {
   return code === "ENOENT" || code === "ENOTDIR";
 }
 
+/** The only causes for which obs does without its state folder. A full disk is not among them. */
+export function isFolderUnavailable(error: unknown): boolean {
+  return ["EACCES", "EPERM", "EROFS", "ENOENT", "ENOTDIR", "EEXIST"].includes(systemCode(error) ?? "");
+}
+
 export function unreadable(path: string, error: unknown): ObsError {
   return new ObsError("file_unreadable", `cannot read ${path}: ${systemReason(error)}`, {
     hint: "Check the path and its permissions.",

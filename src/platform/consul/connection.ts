@@ -1,11 +1,10 @@
 import { resolve } from "node:path";
 import type { Variables } from "../environment.ts";
 import { ObsError } from "../errors.ts";
-import { readIfPresent, unreadable } from "../files.ts";
 import { isPlainWebUrl } from "../http/client.ts";
 import type { TlsSettings } from "../http/transport.ts";
 import { certificatesIn, certificatesInFolder } from "../http/trust.ts";
-import { decodeTextFile } from "../text.ts";
+import { readText } from "../text-file.ts";
 
 export interface ConsulOptions {
   readonly address?: string | undefined;
@@ -70,10 +69,4 @@ function tlsOf(variables: Variables): TlsSettings {
   // Only the words that Consul's own CLI takes for false, so that a typo leaves the check on.
   const skipVerify = /^(0|f|false)$/i.test(variables.CONSUL_HTTP_SSL_VERIFY ?? "");
   return { ca, cert, key, serverName: variables.CONSUL_TLS_SERVER_NAME || undefined, skipVerify };
-}
-
-function readText(path: string): string {
-  const bytes = readIfPresent(path);
-  if (!bytes) throw unreadable(path, { code: "ENOENT" });
-  return decodeTextFile(bytes, path);
 }

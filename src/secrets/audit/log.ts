@@ -1,7 +1,8 @@
 import { accessSync, constants, mkdirSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import type { Variables } from "../../platform/environment.ts";
-import { systemCode, systemReason } from "../../platform/errors.ts";
+import { systemReason } from "../../platform/errors.ts";
+import { isFolderUnavailable } from "../../platform/files.ts";
 import { stateFolder } from "../../platform/folders.ts";
 import type { Logger } from "../../platform/log.ts";
 import { STDERR, writeAll } from "../../platform/stdio.ts";
@@ -18,9 +19,6 @@ export interface AuditOptions {
   readonly variables: Variables;
   readonly log: Logger;
 }
-
-/** The only causes that move the log to stderr. A full disk is not among them. */
-const NO_STATE_FOLDER = new Set(["EACCES", "EPERM", "EROFS", "ENOENT", "ENOTDIR", "EEXIST"]);
 
 export class AuditLog {
   /** Where the log is kept. Undefined when there is only stderr. */
@@ -73,7 +71,7 @@ export class AuditLog {
       mkdirSync(dirname(this.file), { recursive: true, mode: 0o700 });
       accessSync(dirname(this.file), constants.W_OK | constants.X_OK);
     } catch (error) {
-      if (NO_STATE_FOLDER.has(systemCode(error) ?? "")) return undefined;
+      if (isFolderUnavailable(error)) return undefined;
     }
     return this.file;
   }

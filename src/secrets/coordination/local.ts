@@ -1,8 +1,8 @@
 import { accessSync, closeSync, constants, fstatSync, mkdirSync, openSync, readFileSync, writeSync } from "node:fs";
 import { join } from "node:path";
 import type { Variables } from "../../platform/environment.ts";
-import { ObsError, systemCode } from "../../platform/errors.ts";
-import { readIfPresent, unwritable, writeSafely } from "../../platform/files.ts";
+import { ObsError } from "../../platform/errors.ts";
+import { isFolderUnavailable, readIfPresent, unwritable, writeSafely } from "../../platform/files.ts";
 import { stateFolder } from "../../platform/folders.ts";
 import { acquireLock, type Lock, withLock } from "../../platform/lock.ts";
 import type { Logger } from "../../platform/log.ts";
@@ -12,8 +12,6 @@ import { type Admission, type Coordinator, LOCK_TIMEOUT_MS, type SharedLock } fr
 import { storedName } from "./names.ts";
 import { type Demand, fullWindow, judge, parseWindow, printWindow, type Window } from "./window.ts";
 
-/** The only causes that make counters per process. A full disk is not among them. */
-const NO_STATE_FOLDER = new Set(["EACCES", "EPERM", "EROFS", "ENOENT", "ENOTDIR", "EEXIST"]);
 const POLL_MS = 10;
 
 /** For the processes that share a state folder. With none, it holds for this process alone. */
@@ -95,7 +93,7 @@ export class LocalCoordinator implements Coordinator {
       accessSync(folder, constants.W_OK | constants.X_OK);
       return folder;
     } catch (error) {
-      if (NO_STATE_FOLDER.has(systemCode(error) ?? "")) return undefined;
+      if (isFolderUnavailable(error)) return undefined;
       throw unwritable(folder, error);
     }
   }

@@ -6,6 +6,7 @@ import { isRecord } from "../../platform/json.ts";
 import { exactText } from "../../platform/text.ts";
 import { sleep } from "../../platform/time.ts";
 import type { Locator, ProviderContext } from "../provider.ts";
+import { outage } from "./outage.ts";
 
 export type Json = Record<string, unknown>;
 
@@ -91,10 +92,6 @@ export function parseObject(content: Uint8Array | string): Json | undefined {
     // The parser's message quotes the text.
     return undefined;
   }
-}
-
-export function outage(message: string, hint: string): ObsError {
-  return new ObsError("provider_unavailable", message, { hint });
 }
 
 export function networkError(error: unknown, label: string, changes = false): unknown {

@@ -1,4 +1,4 @@
-import { ObsError } from "../../platform/errors.ts";
+import { ObsError, unless } from "../../platform/errors.ts";
 import { isRecord, parseExactJson, toJson } from "../../platform/json.ts";
 import { exactText, toBuffer } from "../../platform/text.ts";
 import type { SecretManager } from "../manager.ts";
@@ -52,8 +52,4 @@ export class Slot {
 export function jsonObject(value: Uint8Array): Record<string, unknown> | undefined {
   const parsed = parseExactJson(exactText(value)?.replace(/^\uFEFF/, "") ?? "");
   return isRecord(parsed) ? parsed : undefined;
-}
-
-function unless<T>(code: ObsError["code"], work: Promise<T>): Promise<T | undefined> {
-  return work.catch((error) => (error instanceof ObsError && error.code === code ? undefined : Promise.reject(error)));
 }

@@ -11,11 +11,11 @@ import {
   type PutParameterRequest,
   SSMClient,
 } from "@aws-sdk/client-ssm";
-import { ObsError } from "../../../platform/errors.ts";
+import { ObsError, unless } from "../../../platform/errors.ts";
 import { exactText } from "../../../platform/text.ts";
 import type { Locator, Provider, ProviderContext, StoredSecret } from "../../provider.ts";
 import { parameterName, withoutRoot, writableName } from "./parameter-names.ts";
-import { allPages, hasCode, readInBatches, unless, versionOf } from "./requests.ts";
+import { allPages, hasCode, readInBatches, versionOf } from "./requests.ts";
 import { AwsService, Refusal, type ServiceKind } from "./service.ts";
 import type { ParameterStoreSettings } from "./settings.ts";
 

@@ -68,11 +68,3 @@ export function versionOf({ path, query }: Locator, form: RegExp, hint: string):
 export function hasCode(error: unknown, ...codes: ObsError["code"][]): boolean {
   return error instanceof ObsError && codes.includes(error.code);
 }
-
-/** Undefined where the work fails with this code. */
-export function unless<T>(code: ObsError["code"], work: Promise<T>): Promise<T | undefined> {
-  return work.catch((error) => {
-    if (hasCode(error, code)) return undefined;
-    throw error;
-  });
-}

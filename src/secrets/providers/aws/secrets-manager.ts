@@ -9,10 +9,10 @@ import {
   RestoreSecretCommand,
   SecretsManagerClient,
 } from "@aws-sdk/client-secrets-manager";
-import { ObsError } from "../../../platform/errors.ts";
+import { ObsError, unless } from "../../../platform/errors.ts";
 import { exactText } from "../../../platform/text.ts";
 import type { Locator, Provider, ProviderContext, StoredSecret } from "../../provider.ts";
-import { allPages, readInBatches, unless, versionOf } from "./requests.ts";
+import { allPages, readInBatches, versionOf } from "./requests.ts";
 import { AwsService, Refusal, type ServiceKind } from "./service.ts";
 import type { SecretsManagerSettings } from "./settings.ts";
 

@@ -2,6 +2,7 @@ import { ObsError } from "../../../platform/errors.ts";
 import { HttpFailure } from "../../../platform/http/failure.ts";
 import type { HttpReply } from "../../../platform/http/transport.ts";
 import { isRecord } from "../../../platform/json.ts";
+import { outage } from "../outage.ts";
 import { jsonOf } from "./transport.ts";
 
 /** What an operation is about, for its errors. */
@@ -44,10 +45,6 @@ export function outageOf(outcome: HttpReply | HttpFailure, label: string): ObsEr
 
 export function foreignReply(label: string): ObsError {
   return outage(`${label} gave a reply that is not from its API`, "Check the address, and any proxy before it.");
-}
-
-export function outage(message: string, hint: string): ObsError {
-  return new ObsError("provider_unavailable", message, { hint });
 }
 
 /** Azure's message may quote what was sent, so it is matched and never shown. */

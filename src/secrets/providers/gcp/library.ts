@@ -10,7 +10,8 @@ import { ObsError } from "../../../platform/errors.ts";
 import { unlessAborted } from "../../../platform/http/retry.ts";
 import { isRecord } from "../../../platform/json.ts";
 import type { ProviderContext } from "../../provider.ts";
-import { type Json, outage } from "../json-service.ts";
+import type { Json } from "../json-service.ts";
+import { outage } from "../outage.ts";
 import type { Credential, Grant } from "./credentials.ts";
 import { Transporter } from "./transporter.ts";
 

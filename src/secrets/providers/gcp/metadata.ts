@@ -3,7 +3,8 @@ import { HttpClient } from "../../../platform/http/client.ts";
 import type { HttpReply } from "../../../platform/http/transport.ts";
 import { exactText } from "../../../platform/text.ts";
 import type { ProviderContext } from "../../provider.ts";
-import { baseAddress, networkError, outage, parseObject } from "../json-service.ts";
+import { baseAddress, networkError, parseObject } from "../json-service.ts";
+import { outage } from "../outage.ts";
 import type { Grant } from "./credentials.ts";
 
 const LABEL = "the Google metadata server";

@@ -4,7 +4,8 @@ import { ObsError } from "../../../platform/errors.ts";
 import { HttpClient, type HttpRequest } from "../../../platform/http/client.ts";
 import { isRecord } from "../../../platform/json.ts";
 import type { ProviderContext } from "../../provider.ts";
-import { networkError, outage, parseObject } from "../json-service.ts";
+import { networkError, parseObject } from "../json-service.ts";
+import { outage } from "../outage.ts";
 
 const USUAL_TOKEN_ADDRESS = "https://oauth2.googleapis.com/token";
 const LINK_LOCAL = /^169\.254\.\d+\.\d+$|^\[fd00:ec2::254\]$/;

@@ -1,10 +1,9 @@
 import { resolve } from "node:path";
 import { ObsError } from "../../../platform/errors.ts";
-import { readIfPresent, unreadable } from "../../../platform/files.ts";
 import { isPlainWebUrl } from "../../../platform/http/client.ts";
 import type { TlsSettings } from "../../../platform/http/transport.ts";
 import { certificatesIn, certificatesInFolder } from "../../../platform/http/trust.ts";
-import { decodeTextFile } from "../../../platform/text.ts";
+import { readText } from "../../../platform/text-file.ts";
 import type { ProviderContext } from "../../provider.ts";
 import type { VaultSettings } from "./settings.ts";
 
@@ -63,10 +62,4 @@ function tlsOf(settings: VaultSettings, { name, root, variables, log }: Provider
   if (skipVerify) log.warn(`the provider ${name} does not verify Vault's certificate`);
   const serverName = settings.tls_server_name ?? (variables.VAULT_TLS_SERVER_NAME || undefined);
   return { ca, cert, key, serverName, skipVerify };
-}
-
-export function readText(path: string): string {
-  const bytes = readIfPresent(path);
-  if (!bytes) throw unreadable(path, { code: "ENOENT" });
-  return decodeTextFile(bytes, path);
 }

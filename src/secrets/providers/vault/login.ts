@@ -1,9 +1,9 @@
 import { join, resolve } from "node:path";
 import { ObsError } from "../../../platform/errors.ts";
 import { statIfPresent } from "../../../platform/files.ts";
+import { readText } from "../../../platform/text-file.ts";
 import type { ProviderContext } from "../../provider.ts";
 import { recordAt, trimSlashes, type VaultClient } from "./client.ts";
-import { readText } from "./connection.ts";
 import type { AuthOf, VaultAuth } from "./settings.ts";
 import { type Grant, termOf } from "./token.ts";
 
