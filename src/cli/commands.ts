@@ -126,10 +126,9 @@ export const GLOBAL_FLAGS: readonly FlagSpec[] = [
 
 /** Returns the commands whose name starts with these words. */
 export function commandsUnder(words: readonly string[]): CommandSpec[] {
-  return COMMANDS.filter(({ name }) => {
-    const own = name.split(" ");
-    return words.every((word, index) => own[index] === word);
-  });
+  if (words.some((word) => word.includes(" "))) return [];
+  const prefix = words.map((word) => `${word} `).join("");
+  return COMMANDS.filter(({ name }) => `${name} `.startsWith(prefix));
 }
 
 /** Returns those of them that people are told about. */

@@ -86,7 +86,9 @@ export class Runtime {
   readonly #sourceTypes: Record<string, SourceType>;
   readonly ownKeys: OwnKeys;
   readonly #managerStart = Promise.withResolvers<SecretManager>();
-  readonly #closing = new AbortController();
+  /** Aborting one is slow, so it is made only for the suspensions, which listen to it. */
+  #closing: AbortController | undefined;
+  #isClosed = false;
   #manager: SecretManager | undefined;
   #coordinator: Coordinator | undefined;
   #sources: SourceSet | undefined;
@@ -244,6 +246,8 @@ export class Runtime {
 
   readonly suspensions = once(async (): Promise<Suspensions> => {
     if (this.#line.first !== this) return this.#line.first.suspensions();
+    this.#closing = new AbortController();
+    if (this.#isClosed) this.#closing.abort();
     return new (await import("./oversight/suspensions.ts")).Suspensions(this, this.#closing.signal);
   });
 
@@ -298,7 +302,8 @@ export class Runtime {
   }
 
   readonly close = once(async (): Promise<void> => {
-    this.#closing.abort();
+    this.#isClosed = true;
+    this.#closing?.abort();
     await this.hookStarter.close();
     await this.#sources?.close();
     await this.#coordinator?.close();

@@ -69,6 +69,8 @@ export function statIfPresent(path: string): Stats | undefined {
 export function readIfPresent(path: string, limit?: SizeLimit): Buffer | undefined {
   let descriptor: number | undefined;
   try {
+    // Many files are looked for and few are found, and an exception is slow.
+    if (!statSync(path, { throwIfNoEntry: false })) return undefined;
     descriptor = openSync(path, "r");
     if (limit && fstatSync(descriptor).size > limit.bytes) {
       throw limitExceeded(`the size of ${path}`, limit.label, { hint: "Split the file or make it smaller." });

@@ -1,3 +1,4 @@
+import { hostSource } from "./build.ts";
 import { backgroundTimer } from "./time.ts";
 
 // Starting the JIT compiler costs more than it saves a run that reads a few small files and hands over to a command.
@@ -10,11 +11,14 @@ const USUAL = 32;
 const SERVING = 8;
 const SHORT_RUN_MS = 200;
 
+/** Only Bun lets a program steer its JIT, and the ahead-of-time build has none. */
+const IS_STEERABLE = process.versions.bun !== undefined && hostSource() === undefined;
+
 let held = false;
 
-/** Delays compilation, for a command that is likely to end soon. Only Bun offers this. */
+/** Delays compilation, for a command that is likely to end soon. */
 export function holdBackJit(): void {
-  if (!process.versions.bun) return;
+  if (!IS_STEERABLE) return;
   held = true;
   Bun.unsafe.setJITPolicy(HELD_BACK);
   backgroundTimer(SHORT_RUN_MS, releaseJit);
@@ -29,32 +33,5 @@ export function releaseJit(): void {
 /** Compiles sooner, for a process that serves requests or relays a flood. */
 export function startJit(): void {
   held = false;
-  if (process.versions.bun) Bun.unsafe.setJITPolicy(SERVING);
-}
-
-/** Frees now what is no longer in use. Only Bun offers this; elsewhere it is left to the runtime. */
-export function collectGarbage(): void {
-  (globalThis as { Bun?: { gc(wait: boolean): void } }).Bun?.gc(true);
-}
-
-const ROOMY_BYTES = 120e6;
-const MEMORY_CHECK_MS = 100;
-/** Collecting takes at most one part in this many of the time. */
-const COLLECTING_SHARE = 20;
-
-/** The engine lets garbage grow to several times what is in use, so a server that has grown collects it sooner. */
-export function restrainMemory(): () => void {
-  let last = 0;
-  let mayCollectAt = 0;
-  const check = (): void => {
-    const resident = process.memoryUsage.rss();
-    const start = performance.now();
-    if (resident > ROOMY_BYTES && resident > last && start >= mayCollectAt) {
-      collectGarbage();
-      mayCollectAt = start + (performance.now() - start) * COLLECTING_SHARE;
-    }
-    last = resident;
-  };
-  const timer = setInterval(check, MEMORY_CHECK_MS).unref();
-  return () => clearInterval(timer);
+  if (IS_STEERABLE) Bun.unsafe.setJITPolicy(SERVING);
 }

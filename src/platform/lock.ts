@@ -1,13 +1,15 @@
 import { closeSync, existsSync, openSync, rmSync } from "node:fs";
 import { dirname } from "node:path";
-import { DatabaseSync } from "node:sqlite";
+import type { DatabaseSync } from "node:sqlite";
 import { ObsError, systemCode } from "./errors.ts";
 import { makeFolder, unwritable } from "./files.ts";
 import { type Logger, SILENT } from "./log.ts";
+import { lockDescriptor } from "./process/descriptor-lock.ts";
 import { sleep } from "./time.ts";
 
 // The one lock is an exclusive transaction on an empty SQLite file. That is a kernel lock, which a crash releases,
 // and the only one that Bun, Deno and Node all offer. It also excludes a second holder in the same process.
+// Where obs can ask the kernel itself, it takes a lock that conflicts with SQLite's, and SQLite is never started.
 
 export interface Lock {
   release(): void;
@@ -27,9 +29,14 @@ const SQLITE_BUSY = 5;
 /** Returns undefined when someone else holds the lock. Never delete a lock file that others may be waiting for. */
 export function tryLock(path: string): Lock | undefined {
   createLockFile(path);
+  const lock = lockDescriptor(path);
+  return lock === "unavailable" ? lockDatabase(path) : lock;
+}
+
+function lockDatabase(path: string): Lock | undefined {
   let database: DatabaseSync | undefined;
   try {
-    database = new DatabaseSync(path);
+    database = new (process.getBuiltinModule("node:sqlite").DatabaseSync)(path);
     database.exec("PRAGMA journal_mode=MEMORY; BEGIN EXCLUSIVE");
     const held = database;
     return { release: () => held.close() };

@@ -14,6 +14,8 @@ export function exactText(bytes: Uint8Array): string | undefined {
 
 export function toBuffer(content: string | Uint8Array): Buffer {
   if (typeof content === "string") return Buffer.from(content);
+  // Asking a small array for its buffer makes the engine allocate one.
+  if (Buffer.isBuffer(content)) return content;
   return Buffer.from(content.buffer, content.byteOffset, content.byteLength);
 }
 

@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { text } from "../platform/settings.ts";
+import { seldom, text } from "../platform/settings.ts";
 import { parseHost } from "./hosts.ts";
 
 /** This is an entry of `run.proxy`. */
@@ -23,26 +23,32 @@ export interface ProxySettings {
 const STEERING_HEADER = /^(?:host|content-length|transfer-encoding|connection|upgrade|te|proxy-.*)$/i;
 
 export function proxySettings(): v.ObjectEntries {
+  return { proxy: seldom(() => v.record(v.string(), v.optional(rule()))), egress: seldom(() => v.array(host())) };
+}
+
+function host(): v.GenericSchema {
   const hostRule = "a host is HOST or HOST:PORT, with *. in front for subdomains, and has no scheme or path";
-  const host = v.pipe(
+  return v.pipe(
     v.string(),
     v.check((each) => parseHost(each) !== undefined, hostRule),
   );
+}
+
+function rule(): v.GenericSchema {
   const method = v.pipe(v.string(), v.regex(/^[A-Za-z]+$/, "a method is one word, such as GET"));
   const path = v.pipe(v.string(), v.regex(/^[/*][^?#\s]*$/, "a path starts with /, and has no query and no space"));
   const header = v.pipe(
     v.string(),
     v.check((name) => /^[\w-]+$/.test(name) && !STEERING_HEADER.test(name), "this header cannot carry a secret"),
   );
-  const rule = v.strictObject({
+  return v.strictObject({
     secret: text(),
-    hosts: v.pipe(v.array(host), v.nonEmpty("a rule needs at least one host")),
+    hosts: v.pipe(v.array(host()), v.nonEmpty("a rule needs at least one host")),
     methods: v.optional(v.pipe(v.array(method), v.nonEmpty("leave methods out to allow them all"))),
     paths: v.optional(v.pipe(v.array(path), v.nonEmpty("leave paths out to allow them all"))),
     header: v.optional(header),
     query: v.optional(text()),
   });
-  return { proxy: v.optional(v.record(v.string(), v.optional(rule))), egress: v.optional(v.array(host)) };
 }
 
 /** Says whether `next` surely allows every request that `earlier` does. */

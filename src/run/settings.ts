@@ -1,14 +1,35 @@
 import * as v from "valibot";
-import { text, wholeNumber } from "../platform/settings.ts";
+import { seldom, text, wholeNumber } from "../platform/settings.ts";
 import { isFileName } from "./names.ts";
 
 /** `more` holds the keys that other engines define. */
 export function runSettings(more: v.ObjectEntries): v.GenericSchema {
   const scalars = [v.string(), v.number(), v.bigint(), v.boolean(), v.null()];
+  return v.strictObject({
+    env: v.optional(v.record(v.string(), v.union(scalars))),
+    env_from: seldom(() => v.array(variableSource())),
+    expect: seldom(() => v.record(v.string(), v.optional(expectation()))),
+    files: seldom(() => v.record(v.string(), v.union([...scalars, template()]))),
+    keep_env: seldom(() => v.array(text())),
+    redact: v.optional(v.boolean()),
+    sandbox: seldom(sandbox),
+    ...more,
+  });
+}
+
+function template(): v.GenericSchema {
   const fileName = v.pipe(v.string(), v.check(isFileName, "the value must be a file's name, with no folder"));
-  const template = v.strictObject({ template: text(), name: v.optional(fileName) });
+  return v.strictObject({ template: text(), name: v.optional(fileName) });
+}
+
+function sandbox(): v.GenericSchema {
+  const paths = v.optional(v.array(text()));
+  return v.union([v.boolean(), v.strictObject({ read: paths, write: paths, hide: paths })]);
+}
+
+function variableSource(): v.GenericSchema {
   // One object rather than a union of three, so that a misspelt key is reported as that.
-  const source = v.pipe(
+  return v.pipe(
     v.strictObject({
       secrets: v.optional(text()),
       secret: v.optional(text()),
@@ -26,18 +47,6 @@ export function runSettings(more: v.ObjectEntries): v.GenericSchema {
       "optional goes only with secrets",
     ),
   );
-  const paths = v.optional(v.array(text()));
-  const sandbox = v.strictObject({ read: paths, write: paths, hide: paths });
-  return v.strictObject({
-    env: v.optional(v.record(v.string(), v.union(scalars))),
-    env_from: v.optional(v.array(source)),
-    expect: v.optional(v.record(v.string(), v.optional(expectation()))),
-    files: v.optional(v.record(v.string(), v.union([...scalars, template]))),
-    keep_env: v.optional(v.array(text())),
-    redact: v.optional(v.boolean()),
-    sandbox: v.optional(v.union([v.boolean(), sandbox])),
-    ...more,
-  });
 }
 
 /** An entry of `run.expect`. One that is empty asks only that the variable has a value. */

@@ -28,7 +28,7 @@ export class Ledger {
   async record(outcomes: readonly Outcome<unknown>[]): Promise<void> {
     const entries = outcomes.map(({ entry }) => entry);
     await this.#audit.append(this.#caller, entries);
-    for (const entry of entries) this.#announce(entry);
+    this.#announce(entries);
   }
 
   async release<T>(outcomes: readonly Outcome<T>[]): Promise<T[]> {
@@ -50,7 +50,7 @@ export class Ledger {
     });
     const outcomes = await Promise.all(changes.map(({ attempt, apply }) => attempt.run(() => apply(recordAhead))));
     const made = outcomes.filter(({ entry }) => entry.result === "success");
-    if (isRecorded) for (const { entry } of made) this.#announce(entry);
+    if (isRecorded) this.#announce(made.map(({ entry }) => entry));
     const unrecorded = isRecorded ? outcomes.filter(({ entry }) => entry.result !== "success") : outcomes;
     await this.record(unrecorded).catch((error) => {
       if (made.length === 0) throw error;
@@ -61,11 +61,16 @@ export class Ledger {
     valuesOf(outcomes);
   }
 
-  #announce({ action, result, path, provider, error }: AuditEntry): void {
+  #announce(entries: readonly AuditEntry[]): void {
+    const timestamp = new Date().toISOString();
+    for (const entry of entries) this.#announceOne(entry, timestamp);
+  }
+
+  #announceOne({ action, result, path, provider, error }: AuditEntry, timestamp: string): void {
     const change = action === "write" ? "set" : action === "delete" ? action : undefined;
     if (result !== "denied" && (result !== "success" || (action !== "read" && !change))) return;
     const accessor = this.#caller.agentId ?? currentWriter().user;
-    const access = { key: path, accessor, provider, timestamp: new Date().toISOString() };
+    const access = { key: path, accessor, provider, timestamp };
     if (result === "denied") this.#emit?.("secret:denied", { ...access, action, reason: error }, this.#caller);
     else if (change) this.#emit?.("secret:changed", { ...access, action: change }, this.#caller);
     else this.#emit?.("secret:accessed", access, this.#caller);

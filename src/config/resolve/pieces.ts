@@ -18,9 +18,10 @@ export function joinPieces(pieces: readonly Piece[], origin: Origin): ScalarNode
   checkValueSize(sizeOf(pieces));
   if (pieces.some(isSecretPiece)) return { ...scalar(REDACTED, origin), sensitive: true, pending: pieces };
   if (pieces.every((piece) => typeof piece === "string")) return scalar(pieces.join(""), origin);
-  const bytes = Buffer.concat((pieces as readonly (string | Uint8Array)[]).map(toBuffer));
+  const buffers = (pieces as readonly (string | Uint8Array)[]).map(toBuffer);
+  const bytes = buffers.length === 1 ? (buffers[0] as Buffer) : Buffer.concat(buffers);
   const text = exactText(bytes);
-  return text === undefined ? { ...scalar(bytes.toString(), origin), bytes } : scalar(text, origin);
+  return text === undefined ? { ...scalar(bytes.toString(), origin), bytes: Buffer.from(bytes) } : scalar(text, origin);
 }
 
 export function checkValueSize(size: number): void {

@@ -167,7 +167,8 @@ const REQUIRED_KEYS = new WeakMap<SchemaParts, string[]>();
 /** One schema may serve many maps, such as the entries of `run.expect`. */
 function requiredKeys(schema: SchemaParts): string[] {
   const keys =
-    REQUIRED_KEYS.get(schema) ?? Object.keys(schema.entries ?? {}).filter((key) => !entryOf(schema, key)?.wrapped);
+    REQUIRED_KEYS.get(schema) ??
+    Object.keys(schema.entries ?? {}).filter((key) => !("wrapped" in (entryOf(schema, key) ?? {})));
   REQUIRED_KEYS.set(schema, keys);
   return keys;
 }

@@ -85,6 +85,7 @@ export class CommandProxy {
     const caller = this.#caller;
     const settings = JSON.stringify([[...given.rules], given.egress, publicOnly]);
     const known = this.#started.findIndex((each) => each.settings === settings);
+    startJit();
     const proxy =
       this.#started.splice(known, known < 0 ? 0 : 1)[0]?.proxy ??
       (await CredentialProxy.start({
@@ -93,7 +94,6 @@ export class CommandProxy {
         variables: caller.runtime.variables,
         use: async (reference, request, signal) => {
           this.#pendingUses++;
-          startJit();
           try {
             return maskable(reference, await (await caller.secrets()).use(reference, detailsOf(request), signal));
           } finally {

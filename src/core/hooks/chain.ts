@@ -108,8 +108,10 @@ function openRoster(folder: string): Roster | false {
 }
 
 function ticketIn(variables: Variables): Ticket | undefined {
+  const text = variable(variables, CHAIN_VARIABLE);
+  if (!text) return undefined;
   try {
-    const ticket: Ticket = JSON.parse(variable(variables, CHAIN_VARIABLE) ?? "");
+    const ticket: Ticket = JSON.parse(text);
     return Number.isInteger(ticket.depth) && ticket.depth > 0 && ticket.pid > 0 ? ticket : undefined;
   } catch {
     return undefined;

@@ -3,7 +3,7 @@ import { diffTrees } from "../../config/diff.ts";
 import { FileWatcher } from "../../config/watch/file-watcher.ts";
 import { type HotReload, hotReloadIn } from "../../config/watch/settings.ts";
 import { flattenErrors, ObsError, toObsError } from "../../platform/errors.ts";
-import { collectGarbage } from "../../platform/jit.ts";
+import { collectGarbage } from "../../platform/garbage.ts";
 import type { Snapshot } from "../snapshot.ts";
 import { Debounce } from "./debounce.ts";
 import { isBeingWritten, looksUnfinished, losesGuard, readTheSame, refuseVanished } from "./unfinished.ts";

@@ -1,4 +1,4 @@
-import { fstatSync, readdirSync, readlinkSync } from "node:fs";
+import { fstatSync, lstatSync, readdirSync, readlinkSync } from "node:fs";
 import type { Libc } from "./libc.ts";
 
 // Bun marks every inherited descriptor close-on-exec, after which nothing tells it from one that obs opened.
@@ -6,6 +6,9 @@ import type { Libc } from "./libc.ts";
 const FOLDER = "/proc/self/fd";
 const F_SETFD = 2;
 const FD_CLOEXEC = 1;
+
+/** These stay open for as long as obs runs, and no command may have them. */
+export const privateDescriptors = new Set<number>();
 
 let noted: ReadonlyMap<number, string> | undefined;
 
@@ -26,7 +29,7 @@ function openDescriptors(): Map<number, string> {
   if (!process.versions.bun) return found;
   try {
     for (const descriptor of readdirSync(FOLDER).map(Number)) {
-      const target = descriptor > 2 ? targetOf(descriptor) : undefined;
+      const target = descriptor > 2 && !privateDescriptors.has(descriptor) ? targetOf(descriptor) : undefined;
       if (target !== undefined && !belongsToRuntime(target)) found.set(descriptor, target);
     }
   } catch {
@@ -36,8 +39,10 @@ function openDescriptors(): Map<number, string> {
 }
 
 function targetOf(descriptor: number): string | undefined {
+  const link = `${FOLDER}/${descriptor}`;
   try {
-    return readlinkSync(`${FOLDER}/${descriptor}`);
+    // The listing includes its own descriptor, which is closed by now, and an exception is slow.
+    return lstatSync(link, { throwIfNoEntry: false }) && readlinkSync(link);
   } catch {
     return undefined;
   }

@@ -1,13 +1,14 @@
 import { closeSync, constants, readSync, writeSync } from "node:fs";
 import { systemCode } from "../errors.ts";
 import { killWithDescendants } from "./descendants.ts";
+import { forgetGroup, groupWatcher, REGISTER } from "./group-watcher.ts";
 import { type Libc, libc } from "./libc.ts";
 import { MOST_PIPE_BYTES, nativePipe, openPipe } from "./pipe.ts";
 import type { Outcome, Program } from "./program.ts";
 
-// A watcher in the group waits on descriptor 3, whose other end only obs holds, and kills the group when that closes.
-// It is there before the program starts, so obs can die at any moment. Forking twice hides it from the program's `wait`.
-const WATCHER = "( (trap '' HUP INT TERM; read -r _ <&3; kill -s KILL 0) <&- >&- 2>&- & ); exec 3<&-";
+// Without real pipes there is no shared watcher, so each group has its own. It waits on descriptor 3, whose other end
+// only obs holds, and kills the group when that closes. Forking twice hides it from the program's `wait`.
+const OWN_WATCHER = "( (trap '' HUP INT TERM; read -r _ <&3; kill -s KILL 0) <&- >&- 2>&- & ); exec 3<&-";
 const SHELL = "/bin/sh";
 
 const F_SETFL = 4;
@@ -58,7 +59,7 @@ export function startGroup(program: Program, streams: GroupStreams, sharesTermin
     closeSync(err.readEnd);
   };
   const start: Start = {
-    args: shellArguments(program, sharesTerminal ? "exec 3<&-" : WATCHER),
+    args: shellArguments(program, sharesTerminal ? "exec 3<&-" : library ? REGISTER : OWN_WATCHER),
     options: { cwd: program.cwd, env: Object.fromEntries(program.environment), detached: !sharesTerminal },
     input: streams.input,
     outputs: [out.writeEnd, err.writeEnd],
@@ -87,11 +88,10 @@ export function startGroup(program: Program, streams: GroupStreams, sharesTermin
   const close = (): void => {
     clearInterval(timer);
     try {
-      // The watcher has kept the group's number from being reused.
       if (leader.pid && !sharesTerminal) process.kill(-leader.pid, "SIGKILL");
       else if (leader.pid && isRunning) killWithDescendants(leader.pid);
     } catch {
-      // The group has killed itself.
+      // Nothing is left of the group.
     }
     pump();
     closeOutputs();
@@ -109,24 +109,26 @@ function shellArguments({ file, args }: Program, prelude: string): string[] {
 
 /** Loading node:child_process and its streams takes longer than running a small program. */
 function startWithBun(library: Libc, { args, options, input, outputs }: Start): Leader {
+  const watcher = options.detached ? groupWatcher(library, SHELL) : undefined;
   const stdin = openInput(library, input);
-  const [watched, lifeline] = nativePipe(library);
-  const release = (): void => {
-    stdin.close();
-    closeSync(lifeline);
-  };
   try {
-    const child = Bun.spawn([SHELL, ...args], { ...options, stdio: [stdin.readEnd, ...outputs, watched] });
-    const ended = child.exited.then((status) =>
+    const child = Bun.spawn([SHELL, ...args], {
+      ...options,
+      stdio: [stdin.readEnd, ...outputs, watcher?.pipe ?? "ignore"],
+    });
+    const ended = Promise.all([child.exited, watcher?.launched]).then(([status]) =>
       typeof child.signalCode === "string" ? { signal: child.signalCode } : { status },
     );
+    const release = (): void => {
+      stdin.close();
+      if (watcher) void child.exited.then(() => forgetGroup(child.pid));
+    };
     return { pid: child.pid, ended, feed: stdin.feed, release };
   } catch (error) {
-    release();
+    stdin.close();
     throw error;
   } finally {
     closeSync(stdin.readEnd);
-    closeSync(watched);
   }
 }
 

@@ -7,7 +7,7 @@ const SIGNATURES = {
   __errno_location: { args: [], returns: "ptr" },
   _exit: { args: ["i32"], returns: "void" },
   execve: { args: ["ptr", "ptr", "ptr"], returns: "i32" },
-  fcntl: { args: ["i32", "i32", "i32"], returns: "i32" },
+  fcntl: { args: ["i32", "i32", "u64"], returns: "i32" },
   getpgid: { args: ["i32"], returns: "i32" },
   ioctl: { args: ["i32", "u64", "ptr"], returns: "i32" },
   pipe2: { args: ["ptr", "i32"], returns: "i32" },
@@ -64,11 +64,16 @@ export function systemError(errno: number): Error {
   return Object.assign(new Error(code), { code });
 }
 
+/** For an argument that is a number in one call and a pointer in another. */
+export function addressOf(memory: NodeJS.TypedArray): number {
+  return ffi().ptr(memory);
+}
+
 /** Builds a C array of strings. The table and its text share one buffer, so neither is collected without the other. */
 export function stringArray(strings: readonly Uint8Array[]): Buffer {
   let offset = (strings.length + 1) * 8;
   const block = Buffer.from(new ArrayBuffer(strings.reduce((size, text) => size + text.length + 1, offset)));
-  const address = BigInt(ffi().ptr(block));
+  const address = BigInt(addressOf(block));
   strings.forEach((text, index) => {
     block.writeBigUInt64LE(address + BigInt(offset), index * 8);
     block.set(text, offset);
