@@ -1,3 +1,4 @@
+import type { CacheState } from "./file-cache.ts";
 import type { Workbench } from "./workbench.ts";
 
 /** A folder and an environment to run commands in. */
@@ -46,6 +47,8 @@ export interface Benchmark {
   /** Rows of scripts/programs/table.ts. */
   readonly programs: readonly string[];
   readonly runs: number;
+  /** How the tools' executables entered the file cache: by default, whole. */
+  readonly cache?: CacheState;
   readonly targets: readonly Target[];
   prepare(bench: Workbench): Promise<Contenders>;
 }

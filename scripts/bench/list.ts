@@ -3,14 +3,19 @@ import { auditedRun, auditVerify } from "./benchmarks/audit.ts";
 import { brokerReads, brokerSoak } from "./benchmarks/broker.ts";
 import { brokerChanges } from "./benchmarks/broker-changes.ts";
 import { brokerFlood } from "./benchmarks/broker-flood.ts";
-import { commandGates, commandGatesGrowth } from "./benchmarks/command-gates.ts";
+import { commandGates, commandGatesGrowth, commandGatesPaged } from "./benchmarks/command-gates.ts";
 import { configManyMaps, configOneMap } from "./benchmarks/config-growth.ts";
 import { configLoad } from "./benchmarks/config-load.ts";
 import { copySecrets, copySecretsGrowth } from "./benchmarks/copy.ts";
 import { handlerTimeout } from "./benchmarks/handler-timeout.ts";
 import { hostEvents } from "./benchmarks/host-events.ts";
 import { inbox } from "./benchmarks/inbox.ts";
-import { localSecrets, localSecretsGrowth, localSecretsInPipeline } from "./benchmarks/local-secrets.ts";
+import {
+  localSecrets,
+  localSecretsGrowth,
+  localSecretsInPipeline,
+  localSecretsPaged,
+} from "./benchmarks/local-secrets.ts";
 import { monorepo } from "./benchmarks/monorepo.ts";
 import { programSecrets } from "./benchmarks/program-secrets.ts";
 import { proxyBenchmarks } from "./benchmarks/proxy.ts";
@@ -25,6 +30,7 @@ import { manyVaultSecrets, vaultSecrets } from "./benchmarks/vault-secrets.ts";
 export const BENCHMARKS: readonly (Benchmark | Inspection)[] = [
   size,
   localSecrets,
+  localSecretsPaged,
   localSecretsInPipeline,
   localSecretsGrowth,
   monorepo,
@@ -43,6 +49,7 @@ export const BENCHMARKS: readonly (Benchmark | Inspection)[] = [
   reloadLatency,
   reloadFootprint,
   commandGates,
+  commandGatesPaged,
   commandGatesGrowth,
   handlerTimeout,
   hostEvents,

@@ -1,6 +1,4 @@
 // Runs the named benchmarks, or all. Exits with 1 when one fails or misses a target.
-import { copyFileSync, mkdtempSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { buildCheckout } from "../build-checkout.ts";
@@ -74,7 +72,7 @@ function runBenchmark(benchmark: Benchmark, binaries: Map<string, string>, runs 
     const { obs, peers } = await benchmark.prepare(bench);
     const builds: Record<string, Contender> = {};
     for (const [name, binary] of binaries) builds[name] = await obs(binary);
-    const measurements = await measure({ ...builds, ...peers }, runs);
+    const measurements = await measure({ ...builds, ...peers }, runs, benchmark.cache);
     console.log(`${table(measurements)}\n`);
     // A target against an earlier build holds only where --against has named that build.
     const isMeasured = (target: Target): boolean =>
@@ -91,14 +89,6 @@ process.once("SIGINT", () => Promise.all([...open].map((bench) => bench.close())
 
 const binaries = new Map([["obs", CURRENT_BINARY]]);
 for (const commit of against) binaries.set(`obs at ${commit}`, join(buildCommit(commit), "dist", "obs"));
-// How a file entered the page cache changes the memory that its process is charged, so each is copied afresh.
-const copies = mkdtempSync(join(tmpdir(), "obs-bench-"));
-process.once("exit", () => rmSync(copies, { recursive: true }));
-for (const [name, binary] of against.length > 0 ? [...binaries] : []) {
-  const copy = join(mkdtempSync(join(copies, "build-")), "obs");
-  copyFileSync(binary, copy);
-  binaries.set(name, copy);
-}
 console.log(hardware());
 const results: boolean[] = [];
 for (const benchmark of benchmarks) {

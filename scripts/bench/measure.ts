@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { requireProgram } from "../programs/install.ts";
 import type { Contender } from "./benchmark.ts";
+import { type CacheState, resetFileCache } from "./file-cache.ts";
 import { run } from "./workbench.ts";
 
 export interface Measurement {
@@ -38,16 +39,24 @@ async function peakMegabytes({ place, command }: Contender): Promise<number> {
   return (kibibytes * 1024) / 1e6;
 }
 
-/** The tools take turns, each round starting one further on, so that a busy moment falls on all alike. */
-export async function measure(contenders: Record<string, Contender>, runs: number): Promise<Measurement[]> {
+function shuffled<T>(items: readonly T[]): T[] {
+  const drawn = items.map((item) => ({ item, lot: Math.random() }));
+  return drawn.sort((a, b) => a.lot - b.lot).map(({ item }) => item);
+}
+
+/** The tools take turns in a new order each round, so that a busy moment and a heavy neighbour fall on all alike. */
+export async function measure(
+  contenders: Record<string, Contender>,
+  runs: number,
+  cache: CacheState = "whole",
+): Promise<Measurement[]> {
   const entries = Object.entries(contenders).map(([name, tool]) => ({ name, tool, milliseconds: [] as number[] }));
-  // This also warms the file cache.
+  const words = entries.flatMap(({ tool }) => tool.command);
+  resetFileCache(words, cache);
+  // This also warms the rest of the file cache.
   for (const { tool } of entries) await tool.verify();
   for (let round = 0; round < runs; round++) {
-    const first = round % entries.length;
-    for (const { tool, milliseconds } of [...entries.slice(first), ...entries.slice(0, first)]) {
-      milliseconds.push(await timeOnce(tool));
-    }
+    for (const { tool, milliseconds } of shuffled(entries)) milliseconds.push(await timeOnce(tool));
   }
   const measurements: Measurement[] = [];
   for (const { name, tool, milliseconds } of entries) {

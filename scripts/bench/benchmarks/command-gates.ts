@@ -38,9 +38,17 @@ export const commandGates: Benchmark = {
   name: "gates",
   title: "Five no-op command gates",
   programs: ["lefthook"],
-  runs: 50,
+  runs: 100,
   targets: [{ peer: "lefthook", ratioAtMost: 1.1 }],
   prepare: async (bench) => ({ obs: async (binary) => obs(bench, binary), peers: { lefthook: await lefthook(bench) } }),
+};
+
+export const commandGatesPaged: Benchmark = {
+  ...commandGates,
+  name: "gates-paged",
+  title: "Five no-op command gates, with each executable cached as after a restart",
+  cache: "paged",
+  targets: [],
 };
 
 export const commandGatesGrowth = growth({

@@ -41,7 +41,6 @@ const PLUGIN = `
 
 function judgeRounds(rounds: readonly Round[]): void {
   const rate = Math.round(median(rounds.slice(WARM_UP_ROUNDS).map((round) => round.rate)));
-  expectTarget(rate >= RATE_TARGET, `${rate} events a second (target: ${RATE_TARGET} or more)`);
   for (const side of ["host", "obs"] as const) {
     // Medians, since memory rises and falls with each garbage collection.
     const before = (end: number): number => median(rounds.slice(end - SAMPLES, end).map((round) => round[side]));
@@ -49,6 +48,7 @@ function judgeRounds(rounds: readonly Round[]): void {
     const text = `resident memory of ${side} ${warm.toFixed(1)} MB, then ${last.toFixed(1)} MB (target: within 10%)`;
     expectTarget(last <= warm * GROWTH_TARGET, text);
   }
+  expectTarget(rate >= RATE_TARGET, `${rate} events a second (target: ${RATE_TARGET} or more)`);
 }
 
 function obs(bench: Workbench, binary: string): Contender {

@@ -40,7 +40,7 @@ export const localSecrets: Benchmark = {
   name: "local",
   title: "50 local secrets, then `true`",
   programs: ["age-keygen", "direnv", "mise", "node22", "sops", "varlock"],
-  runs: 30,
+  runs: 100,
   targets: [
     { peer: "mise exec", ratioAtMost: 0.9 },
     { peer: "sops exec-env", ratioAtMost: 1 },
@@ -59,13 +59,26 @@ export const localSecrets: Benchmark = {
   }),
 };
 
+export const localSecretsPaged: Benchmark = {
+  name: "local-paged",
+  title: "50 local secrets, then `true`, with each executable cached as after a restart",
+  programs: ["age-keygen", "mise", "sops"],
+  runs: 100,
+  cache: "paged",
+  targets: [],
+  prepare: async (bench) => ({
+    obs: async (binary) => delivering(await obsLocalProject(bench, binary), [binary, "run", "--"]),
+    peers: { "mise exec": await mise(bench) },
+  }),
+};
+
 const IN_CI = { CI: "true" };
 
 export const localSecretsInPipeline: Benchmark = {
   name: "local-ci",
   title: "50 local secrets, then `true`, with `CI=true` and output piped",
   programs: ["age-keygen", "mise", "sops"],
-  runs: 30,
+  runs: 100,
   targets: [{ peer: "mise exec", ratioAtMost: 1.2 }],
   prepare: async (bench) => ({
     obs: async (binary) => {
