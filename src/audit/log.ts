@@ -114,7 +114,7 @@ export class AuditLog {
     if (this.#isWarm) return work;
     this.#isWarm = true;
     let warming: Promise<void> | undefined;
-    const timer = setTimeout(() => {
+    const idle = setImmediate(() => {
       sealEntries([{ action: "read", path: "", result: "success" }], CHAIN_START, currentWriter());
       // The append meets any fault again, and reports it.
       warming = this.checkWritable().catch(() => {});
@@ -122,7 +122,7 @@ export class AuditLog {
     try {
       return await work;
     } finally {
-      clearTimeout(timer);
+      clearImmediate(idle);
       await warming;
     }
   }

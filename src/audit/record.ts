@@ -120,6 +120,15 @@ export function parseRecord(line: string, file: string): AuditRecord | undefined
   return Number.isSafeInteger(record.seq) ? (record as AuditRecord) : undefined;
 }
 
+const OWN_LINE = /^\{"v":1,"seq":(\d{1,15}),.*"hash":"([\da-f]{64})"\}$/;
+
+/** Like `parseRecord`, for the link alone. A line whose hash holds needs no parsing, which is slow the first time. */
+export function linkOf(line: string, file: string): Link | undefined {
+  const [, seq, hash] = OWN_LINE.exec(line) ?? [];
+  const link = hash === undefined ? undefined : { seq: Number(seq), hash };
+  return link && isIntact(line, link) ? link : parseRecord(line, file);
+}
+
 export function isIntact(line: string, { hash }: Link): boolean {
   return line.endsWith(`,"hash":"${hash}"}`) && sha256(line.slice(0, -SEAL_LENGTH)) === hash;
 }

@@ -1,6 +1,6 @@
 import { readSync } from "node:fs";
 import { ObsError } from "../platform/errors.ts";
-import { CHAIN_START, cleanLine, type Link, parseRecord } from "./record.ts";
+import { CHAIN_START, cleanLine, type Link, linkOf } from "./record.ts";
 
 export interface Tail {
   readonly last: Link;
@@ -31,7 +31,7 @@ function findTail(window: Buffer, isWholeFile: boolean, file: string): Tail | un
   for (let end = window.length; end > 0; ) {
     const start = window.lastIndexOf(NEWLINE, end - 1) + 1;
     if (start === 0 && !isWholeFile) return undefined;
-    const last = start < end ? parseRecord(cleanLine(window.subarray(start, end)), file) : undefined;
+    const last = start < end ? linkOf(cleanLine(window.subarray(start, end)), file) : undefined;
     if (last) return { last, torn: window.subarray(end + 1), endsInNewline };
     end = start - 1;
   }

@@ -1,9 +1,9 @@
+import { chacha20poly1305 } from "@noble/ciphers/chacha.js";
 import { hmac } from "../digest.ts";
 import { fromBech32, toBech32 } from "./bech32.ts";
 
-// Loading the age library and opening one message takes about 13 ms, a third of a whole `obs run`. So the usual case,
-// a short message to an X25519 key, is opened here. The library does all encrypting, and opens whatever this does not,
-// which is everything on a runtime whose Web Crypto lacks ChaCha20-Poly1305.
+// Loading the age library and opening one message would make an `obs run` half as long again. So the usual case, a
+// short message to an X25519 key, is opened here. The library does all encrypting, and opens whatever this does not.
 
 export interface X25519Key {
   readonly privateKey: CryptoKey;
@@ -17,7 +17,6 @@ const HEADER = /^(age-encryption\.org\/v1\n(?:-> X25519 [\w+/]{43}\n[\w+/]{43}\n
 const STANZA = /-> X25519 (.+)\n(.+)\n/g;
 const PAYLOAD_NONCE_BYTES = 16;
 const LONGEST_CHUNK = 64 * 1024 + 16;
-const CIPHER = "ChaCha20-Poly1305";
 const NONCE_BYTES = 12;
 
 /** Rejects if the text is not a whole `AGE-SECRET-KEY-1…` key. */
@@ -45,7 +44,7 @@ export async function openShortMessage(message: Buffer, key: X25519Key): Promise
       const payload = message.subarray(header.length);
       const payloadKey = derive(fileKey, payload.subarray(0, PAYLOAD_NONCE_BYTES), "payload");
       const firstAndLastChunk = Buffer.alloc(NONCE_BYTES).fill(1, NONCE_BYTES - 1);
-      return await decrypt(payloadKey, firstAndLastChunk, payload.subarray(PAYLOAD_NONCE_BYTES));
+      return decrypt(payloadKey, firstAndLastChunk, payload.subarray(PAYLOAD_NONCE_BYTES));
     } catch {
       // A stanza does not say whose it is, so each is tried.
     }
@@ -60,11 +59,9 @@ async function unwrapFileKey(share: Buffer, body: Buffer, { privateKey, point }:
   return decrypt(wrappingKey, Buffer.alloc(NONCE_BYTES), body);
 }
 
-async function decrypt(secret: Buffer, nonce: Buffer, sealed: Buffer): Promise<Uint8Array> {
-  const key = await crypto.subtle.importKey("raw-secret" as "raw", Buffer.from(secret), CIPHER, false, ["decrypt"]);
-  return new Uint8Array(
-    await crypto.subtle.decrypt({ name: CIPHER, iv: Buffer.from(nonce) }, key, Buffer.from(sealed)),
-  );
+/** Web Crypto would send these few bytes to another thread and back. */
+function decrypt(secret: Buffer, nonce: Buffer, sealed: Buffer): Uint8Array {
+  return chacha20poly1305(secret, nonce).decrypt(sealed);
 }
 
 /** Computes HKDF-SHA-256, whose first block is all that age needs. It reads no salt as 32 zeros. */
