@@ -24,7 +24,7 @@ export const COMMANDS: readonly CommandSpec[] = [
   {
     name: "import",
     args: ["FILE"],
-    summary: "Move a .env, JSON, YAML, TOML or sops file, or - for stdin, into obs",
+    summary: "Copy a .env, JSON, YAML, TOML or sops file, or - for stdin, into obs",
     example: "obs import .env --plain 'PORT,PUBLIC_*'",
     flags: [
       { name: "auto", help: "Sort the names into plain and secret, and turn blanks into entries of run.expect" },

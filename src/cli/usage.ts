@@ -10,6 +10,8 @@ const NAME_LIKE = /^(?:-[A-Za-z]|(?:--)?[a-z][a-z-]{0,23})$/;
 /** Other tools have these commands, and the nearest name would mislead. */
 const INSTEAD: ReadonlyMap<string, string> = new Map([
   ["obs version", "Did you mean obs --version?"],
+  ["obs secrets ls", "Did you mean obs secrets list?"],
+  ["obs secrets rm", "Did you mean obs secrets delete?"],
   [
     "obs config set",
     "Edit a file in .obsidian/, or give --set KEY=VALUE to one command. For a secret: obs secrets set",

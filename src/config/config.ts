@@ -62,10 +62,13 @@ export class Config {
   examine(excuseUnset: boolean): LeafFindings & { readonly warnings: ObsError[] } {
     const { errors, unchecked } = examineLeaves(this.tree, this.local.options.ownKeys, excuseUnset);
     const warnings = [
-      ...distinctErrors([...this.local.merge.warnings, ...this.merge.warnings]),
+      ...distinctErrors([
+        ...this.local.merge.warnings,
+        ...this.merge.warnings,
+        ...this.local.options.ownKeys.nearMisses(this.tree),
+      ]),
       ...looseLocks(this.merge.locks, this.merge.tree, this.local.scope),
       ...shellStyleReferences(this.merge.tree),
-      ...this.local.options.ownKeys.nearMisses(this.tree),
       ...this.local.schemas.warnings,
     ];
     return { errors: [...this.#withOwnErrors(errors), ...this.#schemaErrors()], warnings, unchecked };

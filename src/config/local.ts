@@ -1,6 +1,7 @@
 import { sep } from "node:path";
 import type { Variables } from "../platform/environment.ts";
 import { ObsError } from "../platform/errors.ts";
+import { brokenLink } from "../platform/files.ts";
 import { Merge } from "./merge/merge.ts";
 import { flagOverrides, libraryOverrides, type Override, variableOverrides } from "./merge/overrides.ts";
 import type { Document } from "./merge/patch.ts";
@@ -123,6 +124,7 @@ export async function loadLocal(options: LoadOptions, files = filesFor(options))
     scope.agent = agent;
   }
   const resolver = new Resolver(merge.tree, scope, shape);
+  merge.warnings.push(...ownKeys.misspeltGuards(merge.tree, (key) => resolver.at([key])));
   const listed = childOf(merge.tree, "environments") && resolver.at(["environments"]);
   const names = [...(listed ? childrenOf(listed) : [])].flatMap(([, item]) =>
     item.kind === "scalar" ? item.text : [],
@@ -168,9 +170,7 @@ async function readSlot(slot: Slot, loader: DocumentLoader): Promise<{ file: str
     // A project that includes this file by hand has already said where it goes.
     if (file && layer === "instance" && stem.includes(".") && loader.hasRead(file)) return undefined;
     const prepared = file && (await loader.file(file, layer));
-    if (file && !prepared) {
-      throw new ObsError("file_unreadable", `${file} is a link to nothing`, { hint: "Repair the link, or remove it." });
-    }
+    if (file && !prepared) throw brokenLink(file);
     if (!file || typeof prepared !== "object") return undefined;
     const document = await select(prepared, file, layer, loader);
     const isEnvironmentFile = layer === "environment" && !isSharedDefaults(slot);

@@ -28,6 +28,7 @@ export function ownKeys(providerTypes: Readonly<Record<string, ProviderType>>, s
     },
     agent: {
       schema: agentSettings,
+      guards: true,
       control: true,
       filesOnly: true,
       inConfigFile: true,
@@ -51,7 +52,13 @@ export function ownKeys(providerTypes: Readonly<Record<string, ProviderType>>, s
       overridableUnderAgent: [["timeout_ms"]],
     },
     audit: { schema: auditSettings, control: true, filesOnly: true, inConfigFile: true },
-    hooks: { schema: hooksSettings, control: true, inConfigFile: true, forHandlers: [["handlers", "*", "env"]] },
+    hooks: {
+      schema: hooksSettings,
+      guards: true,
+      control: true,
+      inConfigFile: true,
+      forHandlers: [["handlers", "*", "env"]],
+    },
     sources: {
       schema: () => sourcesSettings(sourceTypes),
       control: true,

@@ -2,6 +2,7 @@ import {
   chmodSync,
   chownSync,
   closeSync,
+  existsSync,
   fchmodSync,
   fchownSync,
   fstatSync,
@@ -63,6 +64,31 @@ export function statIfPresent(path: string): Stats | undefined {
     if (isAbsent(error)) return undefined;
     throw unreadable(path, error);
   }
+}
+
+export function brokenLink(path: string): ObsError {
+  return new ObsError("file_unreadable", `${path} is a link to nothing`, { hint: "Repair the link, or remove it." });
+}
+
+/** Returns the entry itself, if it is a symbolic link that leads nowhere. */
+export function brokenLinkAt(path: string): Stats | undefined {
+  try {
+    const entry = lstatSync(path, { throwIfNoEntry: false });
+    return entry?.isSymbolicLink() && !existsSync(path) ? entry : undefined;
+  } catch {
+    // A folder above it is closed, or is no folder.
+    return undefined;
+  }
+}
+
+/** Call when a file seems absent. A link to a drive that is not mounted must not pass for that, nor be written over. */
+export function refuseBrokenLink(path: string): undefined {
+  for (const each of [path, dirname(path)]) if (brokenLinkAt(each)) throw brokenLink(each);
+}
+
+/** Like `readIfPresent`, for a file whose absence would silently drop a rule, a key or a secret. */
+export function readUnlessAbsent(path: string): Buffer | undefined {
+  return readIfPresent(path) ?? refuseBrokenLink(path);
 }
 
 /** Only absence gives undefined: a file that cannot be read must never pass for an empty one. */

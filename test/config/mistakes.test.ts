@@ -168,3 +168,20 @@ describe("schemas", () => {
     );
   });
 });
+
+test.concurrent("every command warns of gates under a misspelt key, once, and leaves the user's own keys alone", async () => {
+  const p = project("hook: { handlers: [{ event: 'task:execute:before', run: exit 1 }] }\nbooks: { shelf: 1 }");
+  for (const command of ["run -- true", "hooks emit my:event", "config validate"]) {
+    const { stdout, stderr } = await p.obs(command);
+    expect(`${stdout}${stderr}`.match(/does not read the key \w+/g)).toEqual(["does not read the key hook"]);
+  }
+});
+
+test.concurrent("secrets set NAME=VALUE is refused without repeating the value", async () => {
+  const p = project();
+  const { status, stderr } = await p.obs("secrets set API_KEY=hunter2", { stdin: "" });
+  expect([status, stderr.includes("hunter2")]).toEqual([1, false]);
+  expect(stderr).toContain("NAME=VALUE");
+  await p.ok("secrets set ldap/cn=admin", { stdin: "a-made-up-value" });
+  expect((await p.obs("secrets list ldap")).stderr).toContain("end it with /");
+});

@@ -53,6 +53,54 @@ test("no member of the group outlives kill -9 of obs", async () => {
   for (const pid of p.read("pids").split(" ")) await gone(pid);
 });
 
+test("a timeout also kills a group that the hook made", async () => {
+  const result = await run("timeout 300 sh -c 'echo $$; exec sleep 300'; true", {}, 1500);
+  await gone(result.stdout.bytes);
+});
+
+const gates = (...runs: string[]) =>
+  JSON.stringify({
+    hooks: { handlers: runs.map((run) => ({ event: "task:execute:before", run, timeout_ms: 20_000 })) },
+  });
+const HANG = "timeout 300 sh -c 'echo $$ > new; mv new pid; exec sleep 300'; true";
+
+test("kill -9 of obs ends a later gate in every group, and spares what a finished one set apart", async () => {
+  const apart =
+    "timeout 300 sh -c 'echo $PPID > apart; exec sleep 300' >&- 2>&- & until [ -s apart ]; do sleep 0.02; done";
+  const p = project(gates(apart, HANG));
+  const { child } = p.start([OBS, "run", "--", "true"]);
+  await until(() => existsSync(p.path("pid")));
+  child.kill("SIGKILL");
+  await gone(p.read("pid"));
+  expect(readFileSync(`/proc/${Number(p.read("apart"))}/stat`, "utf8")).toMatch(/\) [SR] /);
+  process.kill(-Number(p.read("apart")), "SIGKILL");
+});
+
+test("a watcher that someone killed is replaced before the next gate", async () => {
+  // The watcher is the one process that has the other end of a pipe of obs as its stdin, and no stdout.
+  const killWatcher = `for each in /proc/[0-9]*; do
+    [ "$(readlink $each/cwd)" = / ] && pipe=$(readlink $each/fd/0) || continue
+    case $pipe in pipe:*) ls -l /proc/$PPID/fd | grep -qF "$pipe" && kill -9 \${each#/proc/} && echo \${each#/proc/} > watcher ;; esac
+  done; sleep 0.2`;
+  const p = project(gates(killWatcher.replaceAll("${", "$$${"), HANG));
+  const { child } = p.start([OBS, "run", "--", "true"]);
+  await until(() => existsSync(p.path("pid")));
+  await gone(p.read("watcher"));
+  child.kill("SIGKILL");
+  await gone(p.read("pid"));
+});
+
+test("a command that follows a gate has no child, and no descriptor, that it did not make", async () => {
+  const look = [
+    "run",
+    "--",
+    "sh",
+    "-c",
+    "read -r children < /proc/$$/task/$$/children; echo [$children]; ls /proc/$$/fd",
+  ];
+  expect(await project(gates("true", "true")).ok(look)).toEqual(await project().ok(look));
+});
+
 test("output that is cut inside a value, or beside one too short to redact, shows none of it", async () => {
   const p = await hookedProject();
   p.write({ "before-pre": `head -c 65524 /dev/zero | tr '\\0' .; echo "$old"` });

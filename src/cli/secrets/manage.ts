@@ -1,13 +1,13 @@
 import type { Caller } from "../../core/caller.ts";
 import { warnOfBreaches } from "../../core/grant/foresight.ts";
 import { EXIT } from "../../platform/error-codes.ts";
-import { isTerminal, print, STDOUT } from "../../platform/stdio.ts";
+import { isTerminal, print, STDIN, STDOUT } from "../../platform/stdio.ts";
 import { keyReference, writableReference } from "../../secrets/reference.ts";
 import type { Invocation } from "../command.ts";
 import { offeringRecipients } from "../recipients/offer.ts";
 import { personalSecrets, warnIfOutranked } from "./personal.ts";
 import { type Touched, touchedBy } from "./touched.ts";
-import { asPattern, emptyValue, readValue } from "./value.ts";
+import { asPattern, emptyValue, readValue, valueInPath } from "./value.ts";
 
 export async function set(invocation: Invocation): Promise<number> {
   const [path = ""] = invocation.args;
@@ -17,7 +17,10 @@ export async function set(invocation: Invocation): Promise<number> {
   const personal = invocation.has("personal") ? await personalSecrets(caller, "write", path) : undefined;
   await caller.secrets();
   const raw = invocation.has("raw");
+  const mayHoldValue = /^[^=]+=./.test(path);
+  if (mayHoldValue && isTerminal(STDIN)) throw valueInPath();
   const value = await readValue(`Value for ${path}`, raw);
+  if (mayHoldValue && value.length === 0 && !raw) throw valueInPath();
   if (value.length === 0 && !raw) throw emptyValue(`the value for ${path} is empty, so nothing was stored`);
   const touched = await touchedBy(caller, path, { isPersonal: personal !== undefined });
   const report = (): void => reportChange(invocation, touched, path, "stored");
@@ -80,6 +83,8 @@ export async function list({ args: [given = "*"], has, log, caller }: Invocation
   const isMarked = isTerminal(STDOUT) && !has("json");
   const line = (path: string): string => `${path}${isMarked && personal.has(path) ? "  (personal)" : ""}\n`;
   print(has("json") ? `${JSON.stringify(paths)}\n` : paths.map(line).join(""));
+  if (paths.length === 0 && !/[*/]$/.test(pattern) && !has("json"))
+    log.info("no path matches. To list the secrets under a prefix, end it with /");
   if (!isMarked && !has("personal") && personal.size > 0)
     log.info(`you have a personal value for: ${[...personal].join(", ")}`);
   return EXIT.ok;

@@ -20,6 +20,13 @@ export function emptyValue(message: string): ObsError {
   });
 }
 
+/** The path is not repeated, since what follows its = may be a password. */
+export function valueInPath(): ObsError {
+  return new ObsError("secret_value_invalid", "obs secrets set does not take NAME=VALUE, so nothing was stored", {
+    hint: "Give the path alone, and type the value or pipe it to stdin. If = is part of the path, pipe the value.",
+  });
+}
+
 /** No path ends in a slash, so one that does means what is in that folder. */
 export function asPattern(text: string): string {
   return text.endsWith("/") ? `${text}*` : text;

@@ -11,7 +11,9 @@ export function profileNamed(tree: MapNode, name: string): ConfigNode {
   if (profile) return profile;
   const known = profiles?.kind === "map" ? [...profiles.entries.keys()] : [];
   const otherwise = known.length > 0 ? `The profiles are ${known.join(", ")}.` : "Define it under profiles.";
-  throw new ObsError("unknown_profile", `there is no profile ${name}`, { hint: didYouMean(name, known, otherwise) });
+  throw new ObsError("unknown_profile", `there is no profile ${name}`, {
+    hint: didYouMean(name, known, `${otherwise} An environment is chosen with -e.`),
+  });
 }
 
 /** A profile from a higher layer is held to the locks on `run`, like any other route to them. */

@@ -1,11 +1,11 @@
 import { existsSync, realpathSync } from "node:fs";
 import { isAbsolute, join, relative, sep } from "node:path";
 import { ObsError } from "../../platform/errors.ts";
-import { readIfPresent, statIfPresent } from "../../platform/files.ts";
+import { readIfPresent, refuseBrokenLink, statIfPresent } from "../../platform/files.ts";
 import { LIMITS } from "../../platform/limits.ts";
 import type { Layer, Parent } from "../nodes.ts";
 import { parentsOf } from "./parents.ts";
-import { findRepository, namesIn, realPathOf } from "./project.ts";
+import { findRepository, layerNamesIn, realPathOf } from "./project.ts";
 
 export { realPathOf };
 
@@ -39,14 +39,15 @@ export class ConfigFiles {
   readParents(): readonly Parent[] {
     if (this.#root === undefined || this.#hasReadParents) return this.#parents;
     this.#parents.length = 0;
-    for (const parent of parentsOf(this.#root, (path) => this.read(path, "project"))) this.#parents.push(parent);
+    const read = (path: string): Buffer | undefined => this.read(path, "project") ?? refuseBrokenLink(path);
+    for (const parent of parentsOf(this.#root, read)) this.#parents.push(parent);
     this.#hasReadParents = true;
     return this.#parents;
   }
 
   /** Lists a folder once for a load, since most hold several layers' files. */
   namesIn(folder: string): string[] {
-    const names = this.#listings.get(folder) ?? namesIn(folder);
+    const names = this.#listings.get(folder) ?? layerNamesIn(folder);
     this.#listings.set(folder, names);
     return names;
   }
@@ -86,7 +87,9 @@ export class ConfigFiles {
   #content(path: string): Buffer | undefined {
     const stats = statIfPresent(path);
     if (stats && !stats.isFile()) {
-      throw new ObsError("file_unreadable", `${this.nameOf(path)} is not a regular file`, { hint: "Name a file." });
+      throw new ObsError("file_unreadable", `${this.nameOf(path)} is not a regular file`, {
+        hint: "Put a file there, or move it away.",
+      });
     }
     const bytes = stats && readIfPresent(path, FILE_LIMIT);
     if (bytes) this.contents.set(path, bytes);

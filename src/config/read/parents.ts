@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { join, relative, resolve } from "node:path";
 import { ObsError } from "../../platform/errors.ts";
-import { readIfPresent } from "../../platform/files.ts";
+import { readUnlessAbsent } from "../../platform/files.ts";
 import { PROJECT_FOLDER } from "../../platform/folders.ts";
 import { decodeTextFile } from "../../platform/text.ts";
 import type { Parent } from "../nodes.ts";
@@ -16,7 +16,7 @@ export function extendsFile(root: string): string {
 }
 
 /** Yields the projects that `root` extends, nearest first. Each file is read only when the next parent is asked for. */
-export function* parentsOf(root: string, read: Read = readIfPresent): Generator<Parent> {
+export function* parentsOf(root: string, read: Read = readUnlessAbsent): Generator<Parent> {
   const chain = [root];
   for (let child = root; ; ) {
     const file = extendsFile(child);

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, realpathSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { ObsError } from "../../platform/errors.ts";
-import { isAbsent, statIfPresent, unreadable } from "../../platform/files.ts";
+import { brokenLink, brokenLinkAt, isAbsent, statIfPresent, unreadable } from "../../platform/files.ts";
 import { PROJECT_FOLDER } from "../../platform/folders.ts";
 import { damagedPath, isDamagedPath } from "../../platform/undecoded.ts";
 
@@ -23,7 +23,9 @@ export function findProject(start: string): string | undefined {
 
 export function holdsProject(folder: string): boolean {
   const candidate = join(folder, PROJECT_FOLDER);
-  if (!existsSync(candidate) || isPlanted(folder, candidate)) return false;
+  const link = brokenLinkAt(candidate);
+  if (link && !isPlanted(folder, link.uid)) throw brokenLink(candidate);
+  if (!existsSync(candidate) || isPlanted(folder, statIfPresent(candidate)?.uid)) return false;
   return namesIn(candidate).some(isProjectMark);
 }
 
@@ -60,8 +62,7 @@ export function findUpward(start: string, isWanted: (folder: string) => boolean)
 }
 
 /** Anyone can leave a project in a folder such as /tmp, for the next user to run. */
-function isPlanted(folder: string, candidate: string): boolean {
-  const owner = statIfPresent(candidate)?.uid;
+function isPlanted(folder: string, owner: number | undefined): boolean {
   if (owner === 0 || owner === process.getuid?.()) return false;
   return ((statIfPresent(folder)?.mode ?? 0) & 0o002) !== 0;
 }
@@ -73,6 +74,17 @@ export function namesIn(folder: string): string[] {
     if (isAbsent(error)) return [];
     throw unreadable(folder, error);
   }
+}
+
+/** Lists a layer's folder. One that is broken must not pass for an empty one, since it may have held a gate. */
+export function layerNamesIn(folder: string): string[] {
+  const names = namesIn(folder);
+  if (names.length > 0) return names;
+  if (brokenLinkAt(folder)) throw brokenLink(folder);
+  if (!existsSync(folder) || !statIfPresent(folder)?.isFile()) return names;
+  throw new ObsError("file_unreadable", `${folder} is a file, where obs looks for a folder of config files`, {
+    hint: "Move the file away.",
+  });
 }
 
 /** Finds the one file named `stem` in a folder, in any of the formats. */

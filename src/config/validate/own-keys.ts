@@ -2,7 +2,7 @@ import type * as v from "valibot";
 import { ObsError } from "../../platform/errors.ts";
 import { closest } from "../../platform/suggest.ts";
 import { keyedAsWritten, withBootstrap } from "../bootstrap.ts";
-import { type ConfigNode, childrenOf, type KeyPath, type MapNode, map, mapChildren, scalar } from "../nodes.ts";
+import { type ConfigNode, type KeyPath, type MapNode, map, mapChildren, scalar } from "../nodes.ts";
 import type { Shape } from "../shape.ts";
 import { partsOf, shapeOf } from "./schema-parts.ts";
 import { readSettings, type Settings } from "./settings.ts";
@@ -16,6 +16,8 @@ export interface OwnKey {
   readonly schema: () => v.GenericSchema;
   /** A control key comes from local layers only, and is read before any secret or source. `last` follows the others. */
   readonly control?: boolean | "last";
+  /** The key holds gates or rules, so a misspelling of it is worth a warning in every command. */
+  readonly guards?: boolean;
   /** No runtime override may name the key. */
   readonly filesOnly?: boolean;
   /** `--config-file` includes the key, less its `runs`. It is left out unless it says so. */
@@ -139,12 +141,25 @@ export class OwnKeys {
 
   /** Other keys are the user's, so a near miss counts only if what it holds would suit obs's key. */
   nearMisses(tree: MapNode): ObsError[] {
-    return [...tree.entries].flatMap(([key, node]) => {
-      const meant = this.#keys.has(key) || node.kind !== "map" ? undefined : closest(key, this.names, 2);
-      if (!meant || [...childrenOf(node)].length === 0 || this.read(meant, node).errors.length > 0) return [];
-      const hint = `Did you mean ${meant}?`;
-      return [new ObsError("config_warning", `obs does not read the key ${key}`, { place: node.origin, key, hint })];
+    return [...tree.entries].flatMap(([key, node]) =>
+      this.#keys.has(key) ? [] : this.#nearMiss(key, node, closest(key, this.names, 2)),
+    );
+  }
+
+  /** Every command warns of these, since what they hold would otherwise seem to be in force. */
+  misspeltGuards(tree: MapNode, resolve: (key: string) => ConfigNode | undefined): ObsError[] {
+    const guards = this.names.filter((name) => this.get(name)?.guards);
+    return [...tree.entries.keys()].flatMap((key) => {
+      const meant = this.#keys.has(key) ? undefined : closest(key, guards, 1);
+      return meant ? this.#nearMiss(key, resolve(key), meant) : [];
     });
+  }
+
+  #nearMiss(key: string, node: ConfigNode | undefined, meant: string | undefined): ObsError[] {
+    if (!meant || node?.kind !== "map" || node.entries.size === 0 || this.read(meant, node).errors.length > 0)
+      return [];
+    const hint = `Did you mean ${meant}?`;
+    return [new ObsError("config_warning", `obs does not read the key ${key}`, { place: node.origin, key, hint })];
   }
 }
 

@@ -145,7 +145,7 @@ export class StoredSecrets {
 
   #hasStore(): boolean {
     if (this.#store || this.#damage) return this.#store !== undefined;
-    this.unchecked.set(this.#name, { key: this.#name, reason: "a run needs this store, and it is not here" });
+    this.unchecked.set(this.#name, { key: this.#name, reason: "the config reads from this store, and it is not here" });
     return false;
   }
 

@@ -1,7 +1,7 @@
 import { dirname, join, resolve } from "node:path";
 import type { Variables } from "../environment.ts";
 import { ObsError } from "../errors.ts";
-import { readIfPresent, writeSafely } from "../files.ts";
+import { readIfPresent, readUnlessAbsent, writeSafely } from "../files.ts";
 import { userFolder } from "../folders.ts";
 import type { Logger } from "../log.ts";
 import { decodeTextFile } from "../text.ts";
@@ -56,7 +56,7 @@ export function keyCommand(variables: Variables): { readonly command: string; re
   if (given !== undefined) return given ? { command: given, source: "OBSIDIAN_AGE_KEY_CMD" } : undefined;
   const folder = userFolder(variables);
   const source = folder && join(folder, "identity.sh");
-  const content = source && readIfPresent(source);
+  const content = source && readUnlessAbsent(source);
   return content ? { command: decodeTextFile(content, source).replaceAll("\r\n", "\n"), source } : undefined;
 }
 
@@ -71,7 +71,7 @@ async function fromCommand(variables: Variables): Promise<KeyText | undefined> {
 
 function inUserFolder(variables: Variables): KeyText | undefined {
   const source = identityPath(variables);
-  const content = source && readIfPresent(source);
+  const content = source && readUnlessAbsent(source);
   return content ? { content, source } : undefined;
 }
 

@@ -1,16 +1,29 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync, readlinkSync } from "node:fs";
+import { sendSignal } from "./signals.ts";
 
 /** Kills a process that has no group of its own, and all that descend from it. */
 export function killWithDescendants(pid: number): void {
   const children = Map.groupBy(processTable(), ([, parent]) => parent);
   const doomed = new Set([pid]);
   for (const each of doomed) for (const [child] of children.get(each) ?? []) doomed.add(child);
-  for (const each of doomed) {
-    try {
-      process.kill(each, "SIGKILL");
-    } catch {
-      // It has ended, or has changed its user.
-    }
+  for (const each of doomed) sendSignal(each, "SIGKILL");
+}
+
+/** Kills the groups that a session's members have moved to, as `timeout` and a shell's jobs do. It needs Linux. */
+export function killSession(session: number): void {
+  if (!isOwnProc()) return;
+  for (const name of readdirSync("/proc").filter((each) => /^\d+$/.test(each))) {
+    const group = statusField(Number(name), "NSsid")?.[0] === String(session) && groupOf(Number(name));
+    if (group) sendSignal(-group, "SIGKILL");
+  }
+}
+
+/** A /proc from another PID namespace would describe other processes. */
+export function isOwnProc(): boolean {
+  try {
+    return readlinkSync("/proc/self") === String(process.pid);
+  } catch {
+    return false;
   }
 }
 

@@ -1,4 +1,5 @@
-import { closeSync, openSync, readFileSync, readlinkSync } from "node:fs";
+import { closeSync, openSync, readFileSync } from "node:fs";
+import { isOwnProc } from "./descendants.ts";
 import { type Libc, libc } from "./libc.ts";
 import { nativePipe } from "./pipe.ts";
 import type { Child } from "./program.ts";
@@ -56,8 +57,7 @@ export function startGroupSignalProbe(): GroupSignalProbe {
 function startIdleMember(library: Libc): IdleMember | undefined {
   const [readEnd, input] = nativePipe(library);
   try {
-    // A /proc from another PID namespace would describe some other process.
-    if (readlinkSync("/proc/self") !== String(process.pid)) throw new Error("foreign /proc");
+    if (!isOwnProc()) throw new Error("foreign /proc");
     const program = { file: "/bin/cat", args: ["cat"], environment: new Map(), cwd: process.cwd() };
     return { child: spawnNatively(library, program, [readEnd, readEnd, readEnd], { blocked: ALL_SIGNALS }), input };
   } catch {

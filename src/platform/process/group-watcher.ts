@@ -1,11 +1,12 @@
 import { closeSync, writeSync } from "node:fs";
+import { isOwnProc } from "./descendants.ts";
 import { privateDescriptors } from "./descriptors.ts";
 import type { Libc } from "./libc.ts";
 import { nativePipe } from "./pipe.ts";
 
 // One shell watches all the process groups that obs starts, since two forks for each cost more than a small hook does.
-// It reads "+ ID" and "- ID" from a pipe, and kills the groups that are left when the pipe closes. It is no child of
-// obs, which may become a command that waits for its own children.
+// It reads "+ ID" and "- ID" from a pipe, and kills the groups that are left when the pipe closes, and then the other
+// groups of their sessions. It is no child of obs, which may become a command that waits for its own children.
 
 const WATCH = `(
   trap '' HUP INT TERM
@@ -16,7 +17,14 @@ const WATCH = `(
       *" -$group "*) groups="\${groups%% -$group *} \${groups#* -$group }" ;;
     esac
   done
+  [ "$groups" = ' ' ] && exit
   kill -s KILL -- $groups
+  [ "$1" = sessions ] || exit
+  for file in /proc/[0-9]*/stat; do
+    read -r status <"$file" || continue
+    set -- \${status##*) }
+    case $groups in *" -$4 "*) kill -s KILL -- "-$3" ;; esac
+  done
 ) <&3 3<&- &`;
 
 /** A group's shell runs this first, with the pipe on descriptor 3. So obs can die at any moment, and none runs unwatched. */
@@ -46,7 +54,15 @@ export function groupWatcher(library: Libc, shell: string): GroupWatcher {
       "ignore",
       readEnd,
     ];
-    current = { pipe, launched: Bun.spawn([shell, "-c", WATCH], { cwd: "/", env: {}, detached: true, stdio }).exited };
+    current = {
+      pipe,
+      launched: Bun.spawn([shell, "-c", WATCH, "obs", isOwnProc() ? "sessions" : "groups"], {
+        cwd: "/",
+        env: {},
+        detached: true,
+        stdio,
+      }).exited,
+    };
     privateDescriptors.add(pipe);
     return current;
   } catch (error) {

@@ -1,6 +1,6 @@
 import { closeSync, constants, readSync, writeSync } from "node:fs";
 import { systemCode } from "../errors.ts";
-import { killWithDescendants } from "./descendants.ts";
+import { killSession, killWithDescendants } from "./descendants.ts";
 import { forgetGroup, groupWatcher, REGISTER } from "./group-watcher.ts";
 import { type Libc, libc } from "./libc.ts";
 import { MOST_PIPE_BYTES, nativePipe, openPipe } from "./pipe.ts";
@@ -93,6 +93,8 @@ export function startGroup(program: Program, streams: GroupStreams, sharesTermin
     } catch {
       // Nothing is left of the group.
     }
+    // What a finished program has put in another group is meant to stay.
+    if (leader.pid && isRunning && !sharesTerminal) killSession(leader.pid);
     pump();
     closeOutputs();
     leader.release();

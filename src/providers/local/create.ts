@@ -1,5 +1,5 @@
 import { ObsError } from "../../platform/errors.ts";
-import { readIfPresent, statIfPresent } from "../../platform/files.ts";
+import { readUnlessAbsent, statIfPresent } from "../../platform/files.ts";
 import { toBuffer } from "../../platform/text.ts";
 import type { Locator, Provider, StoreContext, StoredSecret } from "../contract.ts";
 import { parseStore } from "./format.ts";
@@ -19,7 +19,7 @@ export function createLocal(context: StoreContext): Provider {
   /** The file is read every time, so a long-lived process sees a write or a pull. Only the work on it is reused. */
   function snapshot(): Snapshot | undefined {
     const file = storePath(context);
-    const content = readIfPresent(file);
+    const content = readUnlessAbsent(file);
     if (!content) return undefined;
     if (!last?.content.equals(content)) last = { content, store: settle(parseStore(content, file)) };
     return last;

@@ -1,4 +1,4 @@
-import { readIfPresent } from "../../platform/files.ts";
+import { readUnlessAbsent } from "../../platform/files.ts";
 import type { StoreLocation } from "../contract.ts";
 import { type KeyLine, type Person, parseStore, type SecretLine, type StoreLines } from "./format.ts";
 import { storePath } from "./location.ts";
@@ -53,7 +53,7 @@ export function linesOf({ comments, people, keys, deleted, secrets }: Store): St
 /** Returns undefined if there is no store. `read` is for a project that is not trusted. */
 export function loadStore(
   location: StoreLocation,
-  read: (file: string) => Uint8Array | undefined = readIfPresent,
+  read: (file: string) => Uint8Array | undefined = readUnlessAbsent,
 ): Store | undefined {
   const file = storePath(location);
   const content = read(file);
@@ -63,7 +63,7 @@ export function loadStore(
 /** Returns the recipients who hold a data key, without parsing the secrets. A name that was only typed in holds none. */
 export function loadReaders(location: StoreLocation): Person[] {
   const withoutSecrets = (file: string): Buffer | undefined => {
-    const text = readIfPresent(file)?.toString("latin1");
+    const text = readUnlessAbsent(file)?.toString("latin1");
     return text === undefined ? undefined : Buffer.from(text.replace(/^secret [^\n]*/gm, ""), "latin1");
   };
   const store = loadStore(location, withoutSecrets);

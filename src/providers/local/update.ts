@@ -1,6 +1,6 @@
 import { dirname, join } from "node:path";
 import { ensureIdentities, findIdentities, keyCommand } from "../../platform/age/identity.ts";
-import { makeFolder, readIfPresent, statIfPresent, writeSafely } from "../../platform/files.ts";
+import { makeFolder, readUnlessAbsent, statIfPresent, writeSafely } from "../../platform/files.ts";
 import { withFolderLock } from "../../platform/folder-lock.ts";
 import type { StoreContext } from "../contract.ts";
 import { heldKeys, keyFor, wrapKey } from "./data-keys.ts";
@@ -32,7 +32,7 @@ export async function updateStore<T>(
     await findIdentities(context.variables);
   }
   return withFolderLock(dirname(file), context.log, async () => {
-    const before = readIfPresent(file);
+    const before = readUnlessAbsent(file);
     const keyring = before ? await Keyring.open(context, settle(parseStore(before, file))) : await newStore(context);
     const held = await heldKeys(keyring);
     if (held.length === 0) throw keyring.notShared(`the ${context.environment} secret store`);
