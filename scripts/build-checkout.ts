@@ -7,7 +7,7 @@ import { ROOT } from "./compile.mjs";
 
 const OUTPUT = join(ROOT, "dist", "obs");
 const STAMP = join(ROOT, "dist", "obs.stamp");
-const INPUTS = ["src/**/*", "scripts/*.mjs", "{package,package-lock,tsconfig}.json"];
+const INPUTS = ["src/**/*", "scripts/*.mjs", "scripts/start-order/*", "{package,package-lock,tsconfig}.json"];
 /** The build writes this one. */
 const GENERATED = join("src", "server", "web", "assets.js");
 

@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { buildPage } from "./build-page.mjs";
-import { checkBuild, recordStart } from "./trial-runs.mjs";
+import { checkBuild, recordOrders, recordStart } from "./trial-runs.mjs";
 
 export const ROOT = fileURLToPath(new URL("..", import.meta.url));
 
@@ -40,6 +40,9 @@ const AOT_FLAGS = [
   "--aot-allow-code-from-disk",
   "--compile-exec-argv=--tsconfig-override=/dev/null",
 ];
+
+/** These are kept in git, since recording them would double the time of every build. Stale ones cost only speed. */
+const ORDERS = ["scripts/start-order/run.txt", "scripts/start-order/gate.txt"];
 
 // The bundler writes NODE_ENV into the code, and BUN_OPTIONS would add to its flags.
 const { NODE_ENV, BUN_OPTIONS, ...env } = process.env;
@@ -105,7 +108,25 @@ export function compile(bun, output, flags = []) {
  */
 export function compileAhead(bun, output, flags = []) {
   replace(bun, output, (build, scratch) => {
-    const host = bunBuild(bun, ["--target=bun", "--minify", "src/hooks/plugins/host/thread.ts"]);
-    checkBuild(build([...AOT_FLAGS, ...flags, `--define=OBS_HOST_SOURCE=${JSON.stringify(host)}`]), scratch);
+    const order = process.platform === "linux" ? [`--aot-order=${ORDERS.join()}`] : [];
+    checkBuild(build([...aheadFlags(bun), ...order, ...flags]), scratch);
   });
+}
+
+function aheadFlags(bun) {
+  const host = bunBuild(bun, ["--target=bun", "--minify", "src/hooks/plugins/host/thread.ts"]);
+  return [...AOT_FLAGS, `--define=OBS_HOST_SOURCE=${JSON.stringify(host)}`];
+}
+
+/**
+ * Writes the order files anew. It needs Linux.
+ * @param {string} bun
+ */
+export function recordStartOrder(bun) {
+  const recorder = join(ROOT, "dist", "recorder");
+  const profiles = ORDERS.map((each) => join(ROOT, each));
+  replace(bun, recorder, (build, scratch) =>
+    recordOrders(build([...aheadFlags(bun), "--aot-record-order"]), scratch, profiles),
+  );
+  rmSync(recorder);
 }

@@ -44,6 +44,23 @@ export function recordStart(obs, folder) {
   return existsSync(profile) ? profile : undefined;
 }
 
+const GATE = "hooks:\n  handlers:\n    - { event: 'trial:gate', sync: true, run: 'true' }\n";
+
+/**
+ * Records which functions a run and a gate call, so that later builds can lay their machine code out together.
+ * @param {string} obs One that was built to record.
+ * @param {string} folder An empty one.
+ * @param {readonly string[]} profiles The two files to write.
+ */
+export function recordOrders(obs, folder, [forRun, forGate]) {
+  if (hasSystemConfig()) throw new Error("obs cannot record its start on a machine that has /etc/obsidian.");
+  const run = runner(obs, folder);
+  storeSecret(run, folder);
+  run(["run", "--redact", "--", "./missing"], { env: { BUN_AOT_ORDER_OUT: forRun } });
+  writeFileSync(join(folder, ".obsidian", "config.yaml"), GATE);
+  run(["hooks", "emit", "trial:gate", "--data", "{}"], { env: { BUN_AOT_ORDER_OUT: forGate } });
+}
+
 /**
  * Throws unless the executable delivers a secret, masks it, keeps a sound audit log and hosts a plugin.
  * @param {string} obs

@@ -1,4 +1,5 @@
 import { EXIT } from "../platform/error-codes.ts";
+import type { Logger } from "../platform/log.ts";
 import { inheritedDescriptors } from "../platform/process/descriptors.ts";
 import { startGroupSignalProbe } from "../platform/process/group-signal-probe.ts";
 import type { Child, Outcome } from "../platform/process/program.ts";
@@ -6,7 +7,6 @@ import { reapOrphans } from "../platform/process/reaper.ts";
 import { ignore, isIgnored } from "../platform/process/signals.ts";
 import { commandEnvironment, withWorkingFolder } from "./environment.ts";
 import { execute, findProgram } from "./executable.ts";
-import { withFilePaths } from "./expand-files.ts";
 import type { CommandOptions } from "./launch.ts";
 import { type Masking, ownTerminal, planMasking } from "./masking.ts";
 import { type Output, openOutput } from "./output.ts";
@@ -116,4 +116,17 @@ function forwardSignals(): Forwarding {
       for (const name of ignored) ignore(name);
     },
   };
+}
+
+/** Puts each temporary file's path in place of its `${NAME}`. No value ever goes in an argument, which all can read. */
+function withFilePaths(command: readonly string[], paths: ReadonlyMap<string, string>, log: Logger): string[] {
+  const expanded = command.map((word, index) =>
+    index === 0 ? word : word.replace(/\$\{([^${}]+)\}/g, (whole, name: string) => paths.get(name) ?? whole),
+  );
+  if (expanded.every((word, index) => word === command[index])) {
+    const [name] = paths.keys();
+    const advice = name ? `write '\${${name}}' in single quotes, or your shell replaces it` : "run.files has no entry";
+    log.warn(`--expand-files changed no argument: ${advice}`);
+  }
+  return expanded;
 }

@@ -3,11 +3,11 @@ import type { AuditCaller } from "../audit/record.ts";
 import { ObsError, toObsError } from "../platform/errors.ts";
 import type { Emit } from "../platform/events.ts";
 import type { ReadSecrets } from "../platform/handover.ts";
-import { once } from "../platform/once.ts";
 import { matchesPattern } from "../platform/patterns.ts";
 import type { ProviderType, StoredSecret } from "../providers/contract.ts";
+import { clearReads, type Oversight, suspensionOf } from "./access/clearance.ts";
 import { Guard } from "./access/guard.ts";
-import type { Overseer, Use, UseDetails } from "./access/overseer.ts";
+import type { Overseer, UseDetails } from "./access/overseer.ts";
 import type { Identity } from "./access/settings.ts";
 import { type Action, Attempt, type Outcome } from "./attempt.ts";
 import { type BackendOptions, Backends, type Observer, type ReadOptions } from "./backends.ts";
@@ -40,11 +40,8 @@ export interface MadeChange {
 }
 
 /** Who is asking, under which rules, and how. */
-interface Access extends ReadOptions {
+interface Access extends ReadOptions, Oversight {
   readonly caller: AuditCaller;
-  readonly guard?: Guard | undefined;
-  /** obs's own reads and a handler's have none. */
-  readonly overseer?: Overseer | undefined;
 }
 
 export type { UseDetails };
@@ -181,7 +178,7 @@ export class SecretManager {
   async use(text: string, request: UseDetails, signal?: AbortSignal): Promise<Uint8Array> {
     const reference = parseReference(text);
     const { value, entry } = await this.#attempt("use", reference, async (attempt) => {
-      await this.#clear([reference], { request, signal })(reference);
+      await clearReads(this.#access, [reference], { request, signal })(reference);
       const secret = await this.#backends.read(reference, attempt, { ...this.#access, maxAgeMs: USE_MAX_AGE_MS });
       return limitedValue(secret, reference);
     });
@@ -241,7 +238,7 @@ export class SecretManager {
   /** The sorted paths that match. If a provider fails, so does the listing: a part must not pass for the whole. */
   async list(pattern = "*", isAsked: (provider: string) => boolean = () => true): Promise<string[]> {
     const { guard } = this.#access;
-    const refusal = guard?.listingRefusal(pattern) ?? (await this.#suspension());
+    const refusal = guard?.listingRefusal(pattern) ?? (await suspensionOf(this.#access));
     const subject = { path: pattern, query: new Map(), field: undefined };
     const searches = this.#backends.router.searches(pattern).filter(({ route }) => isAsked(route.provider));
     const attempts = searches.map((search) => {
@@ -377,8 +374,8 @@ export class SecretManager {
     const allowed = references.filter(({ path, field }) => !guard?.refusal("read", path, field));
     for (const warning of new Set(allowed.flatMap(({ path }) => guard?.missedDenialsOf(path) ?? [])))
       this.#options.log.warn(warning);
-    const clear = this.#clear(allowed);
-    const suspension = this.#suspension();
+    const clear = clearReads(this.#access, allowed);
+    const suspension = suspensionOf(this.#access);
     const read = async (reference: Reference, attempt: Attempt): Promise<T> => {
       await clear(reference);
       return select(await this.#backends.read(reference, attempt, this.#access), reference);
@@ -388,42 +385,9 @@ export class SecretManager {
     );
   }
 
-  /**
-   * Takes what the rules allow past the rate, the gates and a person, all at once and ahead of any cache. It returns a
-   * function that throws for a reference that did not pass.
-   */
-  #clear(references: readonly Reference[], use?: Use): (reference: Reference) => Promise<void> {
-    const { guard, overseer } = this.#access;
-    const vetoes = once(async () => {
-      await guard?.admit(new Set(references.map(({ path }) => path)).size);
-      return overseer?.vetoes(references, use);
-    });
-    const held = new Set(references.filter(({ path, field }) => guard?.needsApproval(path, field)));
-    const approval = once(async (agent: Identity) => {
-      if (!overseer) throw new RangeError("an agent with approval_paths has no overseer");
-      const vetoed = await vetoes();
-      await overseer.approve(
-        agent,
-        [...held].filter((each) => !vetoed?.has(each)),
-        use,
-      );
-    });
-    return async (reference) => {
-      const veto = (await vetoes())?.get(reference);
-      if (veto) throw veto;
-      if (guard && held.has(reference)) await approval(guard.identity);
-    };
-  }
-
-  /** Returns the error that refuses a suspended agent everything. */
-  async #suspension(): Promise<ObsError | undefined> {
-    const { guard, overseer } = this.#access;
-    return guard && (await overseer?.requireActive().then(() => undefined, toObsError));
-  }
-
   /** Records and throws what the rules refuse. */
   async #refuse(edits: readonly { action: Action; reference: Reference }[]): Promise<void> {
-    const isSuspended = (await this.#suspension()) !== undefined;
+    const isSuspended = (await suspensionOf(this.#access)) !== undefined;
     const refused = edits.filter(
       ({ action, reference }) => isSuspended || this.#access.guard?.refusal(action, reference.path, reference.field),
     );
@@ -481,7 +445,7 @@ export class SecretManager {
     action: Action,
     reference: Reference,
     work: (attempt: Attempt) => Promise<T>,
-    suspension = this.#suspension(),
+    suspension = suspensionOf(this.#access),
   ): Promise<Outcome<T>> {
     const attempt = new Attempt(action, reference, this.providerOf(reference.path));
     return attempt.run(async () => {

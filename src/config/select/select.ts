@@ -1,17 +1,19 @@
 import { dirname, resolve } from "node:path";
+import { variable } from "../../platform/environment.ts";
 import { ObsError } from "../../platform/errors.ts";
 import { LIMITS, limitExceeded } from "../../platform/limits.ts";
 import { didYouMean } from "../../platform/suggest.ts";
 import { formatKey, parseKey } from "../keys.ts";
 import { applyPatch } from "../merge/apply.ts";
+import { referencesUnder } from "../merge/locks.ts";
 import type { Document, ListEdit, Lock, Patch } from "../merge/patch.ts";
 import { type ConfigNode, type KeyPath, type Layer, list, type MapNode, map } from "../nodes.ts";
 import { realPathOf } from "../read/files.ts";
 import type { Scope } from "../resolve/scope.ts";
+import { fixedArgument } from "../resolve/template.ts";
 import { chosenBranches, holds, resolveMarker } from "./conditions.ts";
 import type { DocumentLoader } from "./loader.ts";
 import { flagOf, isFlag, itemsOf, keysOf, LIST_MARKERS, MARKERS, markerError } from "./markers.ts";
-import { withVariablesNamed } from "./name-variables.ts";
 import type { Prepared } from "./prepare.ts";
 
 /** Names the file being read, and the files that led to it. */
@@ -218,4 +220,17 @@ function includeOf(item: ConfigNode, from: string, path: KeyPath, scope: Scope):
   const name = target && resolveMarker("$include", target, path, scope);
   if (!name) throw markerError("an include needs a path", item, path, "For example: $include: [base.yaml]");
   return { file: resolve(dirname(from), name), optional: flagOf("optional", entries.get("optional"), path) };
+}
+
+/** An include's path may be built from a variable, whose value may be a credential. Its error names the variable. */
+function withVariablesNamed(error: unknown, include: ConfigNode, scope: Scope): unknown {
+  if (!(error instanceof ObsError) || (error.code !== "config_include" && error.code !== "file_unreadable"))
+    return error;
+  const names = referencesUnder(include, scope)
+    .flatMap((reference) => (reference.resolver === "env" && fixedArgument(reference)) || [])
+    .filter((name) => variable(scope.surroundings.variables, name));
+  if (names.length === 0) return error;
+  // Resolving a path rewrites it, so replacing the value in the message would not be enough.
+  const message = `the file that this include names through ${names.join(", ")} is missing, or cannot be read here`;
+  return new ObsError(error.code, message, { place: include.origin, key: error.key, hint: error.hint });
 }
