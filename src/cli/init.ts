@@ -1,11 +1,10 @@
-import { readdirSync } from "node:fs";
 import { join, relative, resolve } from "node:path";
 import { withIgnoreRule } from "../config/edit/ignore-rule.ts";
 import { extendsFile, parentsOf } from "../config/read/parents.ts";
-import { EXTENDS, findProject, holdsProject, projectMarks, realPathOf } from "../config/read/project.ts";
+import { EXTENDS, findProject, holdsProject, namesIn, projectMarks, realPathOf } from "../config/read/project.ts";
 import { EXIT } from "../platform/error-codes.ts";
 import { ObsError } from "../platform/errors.ts";
-import { isAbsent, readIfPresent, unreadable, writeSafely } from "../platform/files.ts";
+import { readIfPresent, writeSafely } from "../platform/files.ts";
 import { PROJECT_FOLDER } from "../platform/folders.ts";
 import { toJson } from "../platform/json.ts";
 import { print } from "../platform/stdio.ts";
@@ -63,7 +62,9 @@ const MODE = 0o664;
 export async function run({ cwd, log, has, value }: Invocation): Promise<number> {
   const folder = join(cwd, PROJECT_FOLDER);
   // The folder may be there without a project in it: a notes app uses the same name.
-  const existing = namesIn(folder).find((name) => projectMarks().includes(name));
+  const existing = namesIn(folder)
+    .sort()
+    .find((name) => projectMarks().includes(name));
   if (existing) {
     throw new ObsError("already_exists", "this folder already holds a project", {
       place: { source: join(PROJECT_FOLDER, existing) },
@@ -121,13 +122,4 @@ function pathToParent(root: string, asked: string): string {
   const path = relativePath.startsWith("..") ? relativePath : `./${relativePath}`;
   Array.from(parentsOf(root, (file) => (file === extendsFile(root) ? Buffer.from(path) : readIfPresent(file))));
   return path;
-}
-
-function namesIn(folder: string): string[] {
-  try {
-    return readdirSync(folder).sort();
-  } catch (error) {
-    if (isAbsent(error)) return [];
-    throw unreadable(folder, error);
-  }
 }

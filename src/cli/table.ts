@@ -1,3 +1,5 @@
+import { toJson } from "../platform/json.ts";
+import { print } from "../platform/stdio.ts";
 import { printable } from "../platform/text.ts";
 
 /** One very long cell does not push every other row's next column aside. */
@@ -14,4 +16,9 @@ export function formatTable(rows: readonly (readonly string[])[], indent = ""): 
   }
   const line = (row: readonly string[]): string => row.map((cell, at) => cell.padEnd(widths[at] ?? 0)).join("  ");
   return cells.map((row) => `${indent}${line(row).trimEnd()}\n`).join("");
+}
+
+/** An agent chose some of the text. JSON leaves DEL and the C1 controls bare, and a terminal obeys some of them. */
+export function printJson(value: unknown): void {
+  print(`${toJson(value).replace(/\p{Cc}/gu, (control) => `\\u00${control.charCodeAt(0).toString(16)}`)}\n`);
 }

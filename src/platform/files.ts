@@ -213,3 +213,12 @@ export function readText(path: string): string {
   if (!bytes) throw unreadable(path, { code: "ENOENT" });
   return decodeTextFile(bytes, path);
 }
+
+/** Is for looking at files that may be absent, closed to this user, or changing meanwhile. */
+export function orUndefined<T>(look: () => T): T | undefined {
+  try {
+    return look();
+  } catch {
+    return undefined;
+  }
+}

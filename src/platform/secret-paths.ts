@@ -21,3 +21,8 @@ export function secretsCommand({ environment }: { readonly environment: string }
 export function quoteForShell(word: string): string {
   return /^[\p{L}\p{N}_@+./-]+$/u.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
 }
+
+/** Where a name cannot hold a slash, exactly two hyphens stand for one. A longer run would make an empty segment. */
+export function pathOfName(name: string): string {
+  return name.replace(/(?<=[^-])--(?=[^-])/g, "/");
+}

@@ -12,3 +12,10 @@ export function backgroundTimer(delayMs: number, work: () => void): ReturnType<t
   else (globalThis as { Deno?: { unrefTimer(id: number): void } }).Deno?.unrefTimer(timer);
   return timer;
 }
+
+/** Gives undefined if the work takes longer, and leaves it running. */
+export function within<T>(milliseconds: number, work: Promise<T>): Promise<T | undefined> {
+  const { promise: late, resolve } = Promise.withResolvers<undefined>();
+  const timer = setTimeout(resolve, milliseconds);
+  return Promise.race([work, late]).finally(() => clearTimeout(timer));
+}

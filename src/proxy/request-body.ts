@@ -1,4 +1,5 @@
 import type { IncomingMessage } from "node:http";
+import { within } from "../platform/time.ts";
 import { misplaced } from "./placeholders.ts";
 import type { Rule } from "./rules.ts";
 
@@ -27,7 +28,7 @@ export class RequestBody {
     const isStream = this.#request.headers["content-length"] === undefined;
     for (let size = 0; size < READ_AHEAD_BYTES; ) {
       this.#next = this.#chunks.next();
-      const result = await (isStream ? unlessPaused(this.#next) : this.#next);
+      const result = await (isStream ? within(STREAM_PAUSE_MS, this.#next) : this.#next);
       if (!result || result.done) return;
       this.#next = undefined;
       this.#ahead.push(result.value);
@@ -62,10 +63,4 @@ function overlap(bytes: Buffer, placeholder: string): number {
   let end = bytes.toString("latin1", Math.max(0, bytes.length - placeholder.length));
   while (!placeholder.startsWith(end)) end = end.slice(1);
   return end.length;
-}
-
-function unlessPaused<T>(reading: Promise<T>): Promise<T | undefined> {
-  const pause = Promise.withResolvers<undefined>();
-  const timer = setTimeout(() => pause.resolve(undefined), STREAM_PAUSE_MS);
-  return Promise.race([reading, pause.promise]).finally(() => clearTimeout(timer));
 }

@@ -218,3 +218,8 @@ describe("a secret", () => {
     expect(await app.ok("run -- printenv A")).toBe("long-enough-now\n");
   });
 });
+
+test("an empty schema file says that it checks nothing", async () => {
+  const { warnings } = await report(project("a: 1", { [SCHEMA]: "" }));
+  expect(warnings.map(({ message }) => message)).toEqual(["this schema is empty, so it checks nothing"]);
+});

@@ -338,6 +338,14 @@ describeWith(["moto", "openssl"], "AWS", () => {
       expect(await errorOf(p)).toMatch(/config_invalid.*region/s);
     });
 
+    test("a profile file in UTF-16, and a key that no header can carry, are named as the cause", async () => {
+      await using aws = await moto.front();
+      const p = keyless(aws, {});
+      p.write({ "../home/.aws/credentials": Buffer.from(`\uFEFF${profile("work", "AKIAWORK")}`, "utf16le") });
+      expect(await errorOf(p, { AWS_PROFILE: "work" })).toMatch(/Save .*credentials as UTF-8/);
+      expect(await errorOf(p, keyEnv("ＡＫＩＡ"))).toContain("that HTTP cannot carry");
+    });
+
     test("a credential_process runs once", async () => {
       await using aws = await moto.front();
       const reply = JSON.stringify({ Version: 1, AccessKeyId: "AKIAPROCESS", SecretAccessKey: SECRET_KEY });

@@ -18,6 +18,25 @@ describeWith(["sops", "age-keygen"], "the sops provider", () => {
     expect(app.read("calls").trim().split("\n")).toHaveLength(1);
   });
 
+  test.each([
+    ["secrets.env", "A=one\nB=two\n", (text: string) => Buffer.from(text.replaceAll("\n", "\r\n"))],
+    ["secrets.env", "A=one\nB=two\n", (text: string) => Buffer.from(text.replaceAll("\n", "\r"))],
+    ["secrets.json", '{"A":"one","B":"two"}', (text: string) => Buffer.from(`\uFEFF${text}`)],
+    ["secrets.json", '{"A":"one","B":"two"}', (text: string) => Buffer.from(`\uFEFF${text}`, "utf16le")],
+  ])("%s as another system saved it is read and written whole", async (name, content, save) => {
+    const setup = sopsFile(content, name);
+    writeFileSync(setup.settings.file, save(readFileSync(setup.settings.file, "utf8")));
+    const app = projectUsing(setup);
+    expect(await valuesOf(app, ["A", "B"])).toEqual(["one", "two"]);
+    await app.setSecrets({ C: "three" });
+    expect(await valuesOf(app, ["A", "B", "C"])).toEqual(["one", "two", "three"]);
+  });
+
+  test("a file that had CRLF before it was encrypted gets a warning", async () => {
+    const app = projectUsing(sopsFile("A=one\r\nB=two\r\n", "secrets.env"));
+    expect((await app.obs("secrets list")).stderr).toContain("was encrypted with a byte order mark or CRLF");
+  });
+
   test("a map is no secret, and is not replaced by one", async () => {
     const app = projectUsing(sopsFile(CONTENT));
     for (const command of ["get db", "get db#password", "set db", "set db/password/more", "delete db"]) {

@@ -1,7 +1,6 @@
 import * as v from "valibot";
 import { EXIT } from "../../platform/error-codes.ts";
 import { ObsError, toObsError } from "../../platform/errors.ts";
-import { toJson } from "../../platform/json.ts";
 import { print } from "../../platform/stdio.ts";
 import { plural, printable } from "../../platform/text.ts";
 import { brokerFolder } from "../../server/broker.ts";
@@ -11,7 +10,7 @@ import { type InboxQuery, inboxQuery } from "../../server/inbox/query.ts";
 import { reindexSome } from "../../server/inbox/search-text.ts";
 import type { Invocation } from "../command.ts";
 import { warnIfConfigIsBroken } from "../despite-config.ts";
-import { formatTable } from "../table.ts";
+import { formatTable, printJson } from "../table.ts";
 
 /** It opens the broker's file itself, which SQLite allows while the broker runs. */
 export async function run(invocation: Invocation): Promise<number> {
@@ -80,11 +79,6 @@ function asText({ id, createdAt, category, sender, title, content }: Notificatio
   const body = content.replaceAll("\t", "    ").split(/\r?\n/);
   const lines = [title, `#${id}  ${createdAt}  ${category}  from ${sender}`, "", ...body];
   return lines.map((line) => `${printable(line)}\n`).join("");
-}
-
-/** JSON leaves DEL and the C1 controls bare, and a terminal obeys some of them. */
-function printJson(value: unknown): void {
-  print(`${toJson(value).replace(/\p{Cc}/gu, (control) => `\\u00${control.charCodeAt(0).toString(16)}`)}\n`);
 }
 
 const SINGLE = ["search", "sort", "from", "to", "before", "limit", "offset"];

@@ -4,8 +4,8 @@ import { EXIT } from "../../platform/error-codes.ts";
 import { print } from "../../platform/stdio.ts";
 import type { Invocation } from "../command.ts";
 import { spanOf } from "../serve/flags.ts";
-import { formatTable } from "../table.ts";
-import { brokerOf, person, printJson } from "./person.ts";
+import { formatTable, printJson } from "../table.ts";
+import { brokerOf, person } from "./person.ts";
 
 export async function list(invocation: Invocation): Promise<number> {
   const approvals = await openApprovals(invocation);

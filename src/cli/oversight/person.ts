@@ -4,9 +4,7 @@ import type { Caller } from "../../core/caller.ts";
 import { AGENT_VARIABLE } from "../../core/identity.ts";
 import { variable } from "../../platform/environment.ts";
 import { ObsError } from "../../platform/errors.ts";
-import { toJson } from "../../platform/json.ts";
 import { isInSandbox } from "../../platform/sandbox-paths.ts";
-import { print } from "../../platform/stdio.ts";
 import type { Invocation } from "../command.ts";
 
 /** Returns undefined unless a broker is set. */
@@ -24,9 +22,4 @@ export async function person(invocation: Invocation, deed: string, entry: Omit<A
   const caller = await invocation.caller({ agent });
   await caller.requirePerson(deed, entry);
   return caller;
-}
-
-/** An agent chose some of the text. JSON leaves DEL and the C1 controls bare, and a terminal obeys some of them. */
-export function printJson(value: unknown): void {
-  print(`${toJson(value).replace(/\p{Cc}/gu, (control) => `\\u00${control.charCodeAt(0).toString(16)}`)}\n`);
 }

@@ -1,6 +1,7 @@
 import { dirname, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { ObsError } from "../../platform/errors.ts";
+import { brokenLink } from "../../platform/files.ts";
 import { formatOf, parseDocument } from "../formats/index.ts";
 import { type Layer, map, nodeAt, typeOf } from "../nodes.ts";
 import type { ConfigFiles } from "../read/files.ts";
@@ -53,9 +54,7 @@ class SchemaReader {
   async read(path: string): Promise<RuleSet> {
     const { compiler } = this;
     const file = await this.#file(path, LATEST);
-    if (!file) {
-      throw new ObsError("file_unreadable", `${path} is a link to nothing`, { hint: "Repair the link, or remove it." });
-    }
+    if (!file) throw brokenLink(path);
     // The list grows as files are read.
     for (const [index, reference] of compiler.references.entries()) {
       const target = await this.#follow(reference).catch((error) => {
@@ -83,6 +82,12 @@ class SchemaReader {
     for (const error of parsed.errors) errors.push(error);
     if (parsed.errors.length > 0) this.#unparsed.add(path);
     const node = parsed.node && typeOf(parsed.node) !== "null" ? parsed.node : map(new Map(), origin);
+    if (node !== parsed.node && parsed.errors.length === 0) {
+      const details = { place: origin, hint: "Write the schema, or remove the file." };
+      this.compiler.warnings.push(
+        new ObsError("config_warning", "this schema is empty, so it checks nothing", details),
+      );
+    }
     const context = { file: path, base, draft };
     resources.set(base, { node, context });
     this.compiler.rule(node, context);

@@ -1,6 +1,7 @@
 import { type BigIntStats, type FSWatcher, lstatSync, readlinkSync, watch } from "node:fs";
 import { dirname, isAbsolute, join, parse, resolve, sep } from "node:path";
 import { systemReason } from "../../platform/errors.ts";
+import { orUndefined } from "../../platform/files.ts";
 import type { Logger } from "../../platform/log.ts";
 
 const MOST_LINKS = 40;
@@ -45,15 +46,6 @@ export class Survey {
       ahead.unshift(...target.split(sep));
     }
     return { folders: [...folders, dirname(reached)], end: this.stat(reached) };
-  }
-}
-
-/** The load that follows reports whatever cannot be read. */
-function orUndefined<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
   }
 }
 

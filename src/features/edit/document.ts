@@ -1,4 +1,5 @@
 import { isMap, isScalar, LineCounter, type ParsedNode, parseDocument, type YAMLMap } from "yaml";
+import { quoted as doubleQuoted } from "../../config/edit/text.ts";
 import { ObsError } from "../../platform/errors.ts";
 import { leftoverBehind } from "../../platform/leftovers.ts";
 import { pathFault } from "../../platform/secret-paths.ts";
@@ -35,8 +36,7 @@ function printValue(bytes: Uint8Array, indent: string): string {
 function quoted(text: string): string {
   if (text.length <= LONGEST_BLOCK && PLAIN.test(text)) return text;
   if (!/[^ -&(-~]/.test(text)) return `'${text}'`;
-  const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  return JSON.stringify(text).replace(/[\x7f-\xa0\u2028\u2029\ufeff\ufffe\uffff]/g, escaped);
+  return doubleQuoted(text);
 }
 
 /** No error quotes the text, since any part of it may be a secret. */

@@ -1,7 +1,7 @@
 import { ObsError } from "../../platform/errors.ts";
 import { fishAssignment, shAssignment } from "../../run/formats/shell.ts";
 
-export const SHELLS = ["bash", "zsh", "fish"] as const;
+const SHELLS = ["bash", "zsh", "fish"] as const;
 export type Shell = (typeof SHELLS)[number];
 
 export function shellNamed(name: string | undefined): Shell {

@@ -5,7 +5,7 @@ import { identityToken } from "../kit/identity-token.ts";
 import { KeptLogin } from "../kit/kept-login.ts";
 import type { AwsAuth } from "./descriptor.ts";
 import { awsCode, awsOutage, type SdkError, within } from "./failure.ts";
-import { profileExists, profileOf } from "./profiles.ts";
+import { encodingHint, profileExists, profileOf } from "./profiles.ts";
 import { networkConfig } from "./transport.ts";
 
 export type AwsIdentity = Awaited<ReturnType<ReturnType<typeof fromNodeProviderChain>>>;
@@ -128,6 +128,7 @@ function explain(error: unknown, auth: AwsAuth | undefined, context: ProviderCon
   if (/\bSSO\b/i.test(message)) return ["its SSO session is missing or has expired", `Run \`aws sso login${flag}\`.`];
   return [
     profile ? `the profile ${profile} is missing or gave no credentials` : "no credentials were found",
-    `Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, name a profile in auth.profile, or give the machine a role. \`aws sts get-caller-identity${flag}\` tries the same sources.`,
+    encodingHint(context.variables) ??
+      `Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, name a profile in auth.profile, or give the machine a role. \`aws sts get-caller-identity${flag}\` tries the same sources.`,
   ];
 }

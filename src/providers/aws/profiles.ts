@@ -31,13 +31,20 @@ export function caBundleOf(
 
 /** Returns the text of the profile's sections, those of the credentials file last. */
 function sectionsOf(name: string, variables: Variables): string[] {
-  const files = [
-    variables.AWS_CONFIG_FILE || "~/.aws/config",
-    variables.AWS_SHARED_CREDENTIALS_FILE || "~/.aws/credentials",
-  ];
-  return files
-    .flatMap((file) => new TextDecoder().decode(readIfPresent(fromHome(file, variables))).split(/^[ \t]*(?=\[)/m))
+  return profileFiles(variables)
+    .flatMap((file) => new TextDecoder().decode(readIfPresent(file)).split(/^[ \t]*(?=\[)/m))
     .filter((section) => /^\[\s*(?:profile\s+)?(["']?)(.+?)\1\s*\]/.exec(section)?.[2] === name);
+}
+
+function profileFiles(variables: Variables): string[] {
+  const { AWS_CONFIG_FILE: config, AWS_SHARED_CREDENTIALS_FILE: credentials } = variables;
+  return [config || "~/.aws/config", credentials || "~/.aws/credentials"].map((file) => fromHome(file, variables));
+}
+
+/** The SDK passes over such a file in silence, and the profile then seems to be missing. */
+export function encodingHint(variables: Variables): string | undefined {
+  const file = profileFiles(variables).find((each) => /\0|\r[^\r\n]/.test(String(readIfPresent(each) ?? "")));
+  return file && `Save ${file} as UTF-8, with LF or CRLF line ends: AWS's tools cannot read it as it is.`;
 }
 
 function fromHome(file: string, variables: Variables): string {

@@ -6,7 +6,7 @@ import { foreignReply } from "../kit/outage.ts";
 import { type AwsCredentials, awsCredentials } from "./credentials.ts";
 import type { AwsSettings } from "./descriptor.ts";
 import { awsCode, awsOutage, type SdkError, within } from "./failure.ts";
-import { profileOf } from "./profiles.ts";
+import { encodingHint, profileOf } from "./profiles.ts";
 import { networkConfig } from "./transport.ts";
 
 export interface ServiceKind {
@@ -201,7 +201,9 @@ export class AwsService {
 
   #noRegion(): ObsError {
     return new ObsError("config_invalid", `the provider ${this.#context.name} has no valid AWS region`, {
-      hint: "Give one such as eu-west-1 in its region setting, in AWS_REGION or in the AWS profile.",
+      hint:
+        encodingHint(this.#context.variables) ??
+        "Give one such as eu-west-1 in its region setting, in AWS_REGION or in the AWS profile.",
     });
   }
 }

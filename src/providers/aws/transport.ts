@@ -58,7 +58,8 @@ class RequestHandler {
     const deadline = requestTimeout === undefined ? this.#http.deadline() : performance.now() + requestTimeout;
     const { host: _host, "content-length": _length, ...headers } = request.headers;
     const method = request.method as HttpRequest["method"];
-    const idempotent = !UNREPEATABLE.test(new Headers(headers).get("x-amz-target") ?? "");
+    const target = Object.entries(headers).find(([name]) => name.toLowerCase() === "x-amz-target")?.[1];
+    const idempotent = !UNREPEATABLE.test(target ?? "");
     const reply = await this.#http.send({
       url: urlOf(request),
       method,

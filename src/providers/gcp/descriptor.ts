@@ -1,7 +1,7 @@
 import * as v from "valibot";
+import { pathOfName } from "../../platform/secret-paths.ts";
 import { text } from "../../platform/settings.ts";
 import type { ProviderType, SettingsOf } from "../contract.ts";
-import { pathOfId } from "./names.ts";
 
 export const gcpType: ProviderType<GcpEntries> = {
   settings: gcpEntries,
@@ -19,7 +19,7 @@ export const gcpType: ProviderType<GcpEntries> = {
     "CLOUDSDK_AUTH_CREDENTIAL_FILE_OVERRIDE",
   ],
   // `a--b`, the secret's ID, reads the same secret as `a/b`.
-  fold: pathOfId,
+  fold: pathOfName,
   create: async (settings, context) => new (await import("./secret-manager.ts")).SecretManager(settings, context),
 };
 

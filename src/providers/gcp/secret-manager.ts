@@ -1,6 +1,7 @@
 import { ObsError } from "../../platform/errors.ts";
 import { isRecord } from "../../platform/json.ts";
 import { once } from "../../platform/once.ts";
+import { pathOfName } from "../../platform/secret-paths.ts";
 import { toBuffer } from "../../platform/text.ts";
 import type { Locator, Provider, ProviderContext, StoredSecret } from "../contract.ts";
 import type { Json } from "../kit/json-service.ts";
@@ -8,7 +9,7 @@ import { outage } from "../kit/outage.ts";
 import { allPages, requestedVersion } from "../kit/requests.ts";
 import { type Call, SecretManagerApi } from "./api.ts";
 import type { GcpSettings } from "./descriptor.ts";
-import { exactIdOf, idOf, pathOfId } from "./names.ts";
+import { exactIdOf, idOf } from "./names.ts";
 import { placementOf } from "./placement.ts";
 
 /** This is Castagnoli's polynomial, reflected. `node:zlib` has only the other CRC-32. */
@@ -53,7 +54,7 @@ export class SecretManager implements Provider {
       const page = await this.#api.call({ resource, permission: "secrets.list", deadline: this.#api.deadline() });
       return { items: this.#api.records(page?.secrets ?? []), next: this.#api.text(page?.nextPageToken ?? "") };
     });
-    return secrets.map(({ name }) => pathOfId(this.#api.text(name).replace(/.*\//, "")));
+    return secrets.map(({ name }) => pathOfName(this.#api.text(name).replace(/.*\//, "")));
   }
 
   checkValue(path: string, value: Uint8Array): void {

@@ -15,7 +15,7 @@ export interface Database {
   readonly byUuid: ReadonlyMap<string, Entry>;
 }
 
-export const REFERENCE = /\{REF:[^}]*\}/gi;
+const REFERENCE = /\{REF:[^}]*\}/gi;
 const REFERRED: Readonly<Record<string, string>> = { T: "Title", U: "UserName", P: "Password", A: "URL", N: "Notes" };
 const DEEPEST_REFERENCE = 10;
 

@@ -1,5 +1,6 @@
 import { ObsError } from "../../platform/errors.ts";
 import { isRecord } from "../../platform/json.ts";
+import { pathOfName } from "../../platform/secret-paths.ts";
 import type { Locator, Provider, ProviderContext, StoredSecret } from "../contract.ts";
 import type { Json, JsonReply } from "../kit/json-service.ts";
 import { allPages, requestedVersion } from "../kit/requests.ts";
@@ -45,7 +46,7 @@ class KubernetesSecrets implements Provider {
     if (names.length === 0) await this.#api.checkNamespace();
     const start = secretName(prefix);
     // Each path keeps the spelling of the prefix that it was asked for by.
-    return names.filter((name) => name.startsWith(start)).map((name) => prefix + pathOf(name.slice(start.length)));
+    return names.filter((name) => name.startsWith(start)).map((name) => prefix + pathOfName(name.slice(start.length)));
   }
 
   write(path: string, value: Uint8Array): Promise<void> {
@@ -145,11 +146,6 @@ function nameOf(path: string): string {
   throw new ObsError("secret_path_invalid", `Kubernetes cannot hold a Secret named ${path}`, {
     hint: "Name it with lower-case letters, digits, - and dots. A key follows a #, as in database#PASSWORD.",
   });
-}
-
-/** A longer run of hyphens is left alone, since as slashes it would make an empty segment. */
-function pathOf(name: string): string {
-  return name.replace(/(?<=[^-])--(?=[^-])/g, "/");
 }
 
 function metadataOnly(suffix: "List" | ""): Record<string, string> {

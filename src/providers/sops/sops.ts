@@ -4,6 +4,7 @@ import { ObsError } from "../../platform/errors.ts";
 import { statIfPresent, writeSafely } from "../../platform/files.ts";
 import { isRecord, jsonText, parseExactJson } from "../../platform/json.ts";
 import { quoteForShell } from "../../platform/secret-paths.ts";
+import { decodeTextFile } from "../../platform/text.ts";
 import type { Locator, Provider, ProviderContext, StoredSecret } from "../contract.ts";
 import { notFound, plainPath, requiredFile, storableText, unstorable } from "../kit/entries.ts";
 import { VendorProgram } from "../kit/program.ts";
@@ -27,6 +28,8 @@ export class Sops implements Provider {
   readonly #program: VendorProgram;
   readonly #file: string;
   readonly #leaves: SharedLoad<Leaves>;
+  /** The last load could open the file only as UTF-8 with plain line ends. */
+  #needsTidying = false;
 
   constructor(settings: SopsSettings, context: ProviderContext) {
     this.#settings = settings;
@@ -34,7 +37,7 @@ export class Sops implements Provider {
     this.#program = new VendorProgram({ program: settings.program ?? "sops", install: INSTALL }, context);
     this.#file = requiredFile(settings.file, context);
     this.#leaves = new SharedLoad(
-      () => this.#decrypt(this.#existingFile()),
+      () => this.#load(),
       () => this.revision(),
     );
   }
@@ -81,14 +84,12 @@ export class Sops implements Provider {
   /** sops rewrites a file in place, and not every format keeps every value. So it changes a copy, which is checked. */
   #change(path: string, text: string | undefined, keysOf: (leaves: Leaves) => readonly string[]): Promise<void> {
     return withStoreLock(realpathSync(this.#existingFile()), this.#context, async () => {
-      const original = readFileSync(this.#file);
+      const saved = readFileSync(this.#file);
       const before = await this.#leaves.get();
+      const original = (this.#needsTidying && tidied(saved, this.#file)) || saved;
       const index = indexOf(keysOf(before), path);
       if (before.get(path)?.[0]?.text === text) return;
-      const folder = mkdtempSync(join(process.getBuiltinModule("node:os").tmpdir(), "obs-sops-"));
-      try {
-        const copy = join(folder, basename(this.#file));
-        writeFileSync(copy, original);
+      await this.#withCopy(original, async (copy) => {
         const { format } = this.#settings;
         const verb = text === undefined ? ["unset"] : ["set", "--value-stdin"];
         await this.#run([...verb, ...(format ? ["--output-type", format] : [])], [copy, index], JSON.stringify(text));
@@ -97,11 +98,42 @@ export class Sops implements Provider {
         const changed = readFileSync(copy);
         if (text && !gainedCiphertext(String(original), String(changed))) throw leftInPlainText(path);
         writeSafely(this.#file, changed);
-      } finally {
-        rmSync(folder, { recursive: true, force: true });
-        this.#leaves.forget();
-      }
+      }).finally(() => this.#leaves.forget());
     });
+  }
+
+  /** The copy is still encrypted, and keeps the name that tells sops its format. */
+  async #withCopy<T>(content: Uint8Array, use: (copy: string) => Promise<T>): Promise<T> {
+    const folder = mkdtempSync(join(process.getBuiltinModule("node:os").tmpdir(), "obs-sops-"));
+    try {
+      const copy = join(folder, basename(this.#file));
+      writeFileSync(copy, content);
+      return await use(copy);
+    } finally {
+      rmSync(folder, { recursive: true, force: true });
+    }
+  }
+
+  /** sops refuses what Windows makes of its file. The file is tried as it is first, since its MAC may cover a CR. */
+  async #load(): Promise<Leaves> {
+    const file = this.#existingFile();
+    this.#needsTidying = false;
+    const leaves = await this.#decrypt(file).catch((error) => {
+      const tidy = error instanceof ObsError && error.code === "provider_rejected" && tidied(readFileSync(file), file);
+      if (!tidy) throw error;
+      this.#needsTidying = true;
+      return this.#withCopy(tidy, (copy) => this.#decrypt(copy));
+    });
+    const texts = [...leaves.values()].flat().map(({ text }) => text);
+    if (
+      [...leaves.keys()][0]?.startsWith("\uFEFF") ||
+      (texts.length > 1 && texts.every((text) => text.endsWith("\r")))
+    ) {
+      this.#context.log.warn(
+        `${file} was encrypted with a byte order mark or CRLF, which sops keeps in its keys and values`,
+      );
+    }
+    return leaves;
   }
 
   #existingFile(): string {
@@ -127,6 +159,12 @@ export class Sops implements Provider {
     if (result.status === 0) return result.stdout;
     throw sopsFailure(this.#program, result, this.#file);
   }
+}
+
+/** Returns the file as UTF-8 with plain line ends, unless it is that already. It throws for an unknown encoding. */
+function tidied(saved: Buffer, file: string): Buffer | undefined {
+  const tidy = Buffer.from(decodeTextFile(saved, file));
+  return tidy.equals(saved) ? undefined : tidy;
 }
 
 function leavesOf(value: unknown, keys: readonly string[]): Leaf[] {

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
 import type { Variables } from "../../platform/environment.ts";
-import { attempt } from "./mounts.ts";
+import { orUndefined } from "../../platform/files.ts";
 
 /** Each provider's descriptor adds its vendor's own. */
 const USUAL_CREDENTIALS = [
@@ -40,13 +40,13 @@ export function expandPlace(place: string, variables: Variables, homes: readonly
 }
 
 export function usualCredentials(): string[] {
-  const hostKeys = (attempt(() => readdirSync("/etc/ssh")) ?? []).filter((name) => name.endsWith("_key"));
+  const hostKeys = (orUndefined(() => readdirSync("/etc/ssh")) ?? []).filter((name) => name.endsWith("_key"));
   return [...USUAL_CREDENTIALS, ...hostKeys.map((name) => `/etc/ssh/${name}`)];
 }
 
 /** Lists the Unix sockets that are bound now. A read-only mount does not stop a connection to one. */
 export function boundSockets(): string[] {
-  const table = attempt(() => readFileSync("/proc/net/unix", "utf8")) ?? "";
+  const table = orUndefined(() => readFileSync("/proc/net/unix", "utf8")) ?? "";
   const paths = new Set(table.split("\n").map((line) => /^(?:\S+ +){7}(.*)/.exec(line)?.[1] ?? ""));
-  return [...paths].filter((path) => isAbsolute(path) && attempt(() => statSync(path).isSocket()));
+  return [...paths].filter((path) => isAbsolute(path) && orUndefined(() => statSync(path).isSocket()));
 }

@@ -3,11 +3,12 @@ import { userInfo } from "node:os";
 import { delimiter, dirname, isAbsolute, join, resolve } from "node:path";
 import type { Variables } from "../../platform/environment.ts";
 import { ObsError } from "../../platform/errors.ts";
+import { orUndefined } from "../../platform/files.ts";
 import { PROJECT_FOLDER, stateFolder, systemFolder, userFolder } from "../../platform/folders.ts";
 import type { SandboxHost, SandboxSettings } from "../../platform/handover.ts";
 import { temporaryHomes } from "../temporary-files.ts";
 import { boundSockets, expandPlace, usualCredentials } from "./credentials.ts";
-import { attempt, isWithin, Mounts, type Route, realPath, routeTo } from "./mounts.ts";
+import { isWithin, Mounts, type Route, realPath, routeTo } from "./mounts.ts";
 import {
   addCheckout,
   commonFolderOf,
@@ -66,7 +67,7 @@ export class Layout {
     const { mounts } = this;
     const { settings, host, cwd, variables } = request;
     this.#request = request;
-    const homes = [variables.HOME, attempt(() => userInfo().homedir)];
+    const homes = [variables.HOME, orUndefined(() => userInfo().homedir)];
     this.#homes = [...new Set(homes.flatMap((home) => (home && isAbsolute(home) && home !== "/" ? home : [])))];
     this.#root = realPath(host.roots[0] ?? cwd) ?? cwd;
 
@@ -155,7 +156,7 @@ export class Layout {
     const named = new Set([...readable, ...this.#writable]);
     for (const path of readable) if (existsSync(path) && !this.mayWrite(path)) mounts.set(path, "read");
     // What is made later in a folder that does not exist yet could not be hidden.
-    for (const folder of ownFolders(variables)) attempt(() => mkdirSync(folder, { recursive: true, mode: 0o700 }));
+    for (const folder of ownFolders(variables)) orUndefined(() => mkdirSync(folder, { recursive: true, mode: 0o700 }));
     const usual = this.#real([...usualCredentials(), ...credentials, ...boundSockets()]).filter(
       (path) => !named.has(path),
     );
@@ -188,7 +189,7 @@ export class Layout {
       this.#protectTree(folder);
     for (const folder of [...gitFolders].filter(this.mayWrite)) {
       this.mounts.pin(folder);
-      if (existsSync(join(folder, "objects"))) attempt(() => mkdirSync(join(folder, "hooks")));
+      if (existsSync(join(folder, "objects"))) orUndefined(() => mkdirSync(join(folder, "hooks")));
       for (const name of OBEYED_IN_GIT_FOLDER) this.#protectTree(join(folder, name));
     }
     for (const checkout of checkouts) {
@@ -203,10 +204,10 @@ export class Layout {
   /** A link in a read-only folder, as a hook often is, may lead to a file that can be written. */
   #protectTree(path: string): void {
     this.#protect(path);
-    if (!attempt(() => statSync(path).isDirectory()) || this.mounts.accessAt(realPath(path) ?? path) === "hidden")
+    if (!orUndefined(() => statSync(path).isDirectory()) || this.mounts.accessAt(realPath(path) ?? path) === "hidden")
       return;
     const visit = (folder: string): void => {
-      for (const entry of attempt(() => readdirSync(folder, { withFileTypes: true })) ?? []) {
+      for (const entry of orUndefined(() => readdirSync(folder, { withFileTypes: true })) ?? []) {
         if (entry.isSymbolicLink()) this.#protect(join(folder, entry.name));
         else if (entry.isDirectory()) visit(join(folder, entry.name));
       }

@@ -1,5 +1,6 @@
 import { lstatSync, readdirSync, readlinkSync, realpathSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { orUndefined } from "../../platform/files.ts";
 
 /**
  * Says what a sandbox has at a path and below it. `empty` is a fresh folder in memory. `listed` is one too, into which
@@ -13,16 +14,7 @@ export function isWithin(folder: string, path: string): boolean {
 
 /** Returns undefined if the path leads nowhere that this user can go. */
 export function realPath(path: string): string | undefined {
-  return attempt(() => realpathSync(path));
-}
-
-/** Is for looking at files that may be absent, closed to this user, or changing meanwhile. */
-export function attempt<T>(look: () => T): T | undefined {
-  try {
-    return look();
-  } catch {
-    return undefined;
-  }
+  return orUndefined(() => realpathSync(path));
 }
 
 /** Holds the sandbox's file system. Every path is a real one, and the deepest entry above a path decides. */
@@ -62,7 +54,7 @@ export class Mounts {
       if (access === "listed") return ["--tmpfs", path, ...this.#entriesOf(path)];
       if (this.#isLeftOut(path)) return [];
       // A device on a mount without devices cannot be opened.
-      if (!attempt(() => statSync(path).isDirectory())) return ["--ro-bind", "/dev/null", path];
+      if (!orUndefined(() => statSync(path).isDirectory())) return ["--ro-bind", "/dev/null", path];
       sealed.push("--remount-ro", path);
       return ["--tmpfs", path];
     });
@@ -74,10 +66,10 @@ export class Mounts {
   }
 
   #entriesOf(folder: string): string[] {
-    return (attempt(() => readdirSync(folder, { withFileTypes: true })) ?? []).flatMap((entry) => {
+    return (orUndefined(() => readdirSync(folder, { withFileTypes: true })) ?? []).flatMap((entry) => {
       const path = join(folder, entry.name);
       if (this.has(path)) return [];
-      if (entry.isSymbolicLink()) return attempt(() => ["--symlink", readlinkSync(path), path]) ?? [];
+      if (entry.isSymbolicLink()) return orUndefined(() => ["--symlink", readlinkSync(path), path]) ?? [];
       return entry.isFile() || entry.isDirectory() ? ["--ro-bind-try", path, path] : [];
     });
   }
@@ -101,7 +93,7 @@ export function routeTo(path: string): Route {
   let reached = "/";
   while (names.length > 0 && links.length < MOST_LINKS) {
     const next = join(reached, names[0] as string);
-    const stats = attempt(() => lstatSync(next, { throwIfNoEntry: false }));
+    const stats = orUndefined(() => lstatSync(next, { throwIfNoEntry: false }));
     if (!stats) break;
     names.shift();
     if (stats.isSymbolicLink()) {

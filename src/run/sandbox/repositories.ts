@@ -1,10 +1,11 @@
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { basename, dirname, extname, join, resolve } from "node:path";
 import type { Variables } from "../../platform/environment.ts";
+import { orUndefined } from "../../platform/files.ts";
 import { PROJECT_FOLDER } from "../../platform/folders.ts";
 import { GIT_TIMEOUT_MS, runGitSync, withoutRepository } from "../../platform/git.ts";
 import { SCRIPT_ENDING, wordsOf } from "../../platform/shell-words.ts";
-import { attempt, realPath } from "./mounts.ts";
+import { realPath } from "./mounts.ts";
 
 /** Lists what obs or git would take for its own, for someone who works in one of the folders surveyed. */
 export interface Survey {
@@ -22,7 +23,7 @@ export function emptySurvey(): Survey {
 
 /** It follows no link, and leaves out `node_modules`, which would take most of the time. */
 export function surveyFolder(folder: string, found: Survey, depth = Number.POSITIVE_INFINITY): void {
-  const entries = attempt(() => readdirSync(folder, { withFileTypes: true })) ?? [];
+  const entries = orUndefined(() => readdirSync(folder, { withFileTypes: true })) ?? [];
   const has = (name: string): boolean => entries.some((entry) => entry.name === name);
   if (has("HEAD") && (has("commondir") || (has("objects") && has("refs")))) addGitFolder(folder, found);
   for (const entry of entries) {
@@ -53,12 +54,12 @@ function addGitFolder(folder: string, found: Survey): void {
 }
 
 function foldersIn(folder: string): string[] {
-  const entries = attempt(() => readdirSync(folder, { withFileTypes: true })) ?? [];
+  const entries = orUndefined(() => readdirSync(folder, { withFileTypes: true })) ?? [];
   return entries.filter((entry) => entry.isDirectory()).map(({ name }) => name);
 }
 
 export function gitFolderOf(checkout: string): string | undefined {
-  return attempt(() => statSync(checkout).isDirectory()) ? realPath(checkout) : pointedAt(checkout, "gitdir: ");
+  return orUndefined(() => statSync(checkout).isDirectory()) ? realPath(checkout) : pointedAt(checkout, "gitdir: ");
 }
 
 export function commonFolderOf(gitFolder: string): string | undefined {
@@ -67,7 +68,7 @@ export function commonFolderOf(gitFolder: string): string | undefined {
 
 function pointedAt(file: string, prefix: string): string | undefined {
   // Reading a pipe of that name would never end.
-  const text = attempt(() => (statSync(file).isFile() ? readFileSync(file, "utf8") : undefined));
+  const text = orUndefined(() => (statSync(file).isFile() ? readFileSync(file, "utf8") : undefined));
   const target = text?.startsWith(prefix) && text.slice(prefix.length).replace(/[\r\n]+$/, "");
   return target ? realPath(target.startsWith("/") ? target : `${dirname(file)}/${target}`) : undefined;
 }
@@ -100,7 +101,7 @@ export class GitReader {
 
   /** Lists the files that the settings of a checkout make git read or run, whether they exist or not. */
   obeyedFrom(top: string): string[] {
-    const names = attempt(() => readdirSync(top)) ?? [];
+    const names = orUndefined(() => readdirSync(top)) ?? [];
     const paths = names
       .filter((name) => HOOK_MANAGERS.test(name) || name === ".gitmodules")
       .map((name) => join(top, name));
@@ -120,7 +121,7 @@ export class GitReader {
       } else if (COMMAND_KEY.test(key)) {
         const named = wordsOf(value.replace(/^!/, "")).map((word) => from(top, word));
         paths.push(
-          ...named.filter((path) => SCRIPT_ENDING.test(extname(path)) || attempt(() => statSync(path).isFile())),
+          ...named.filter((path) => SCRIPT_ENDING.test(extname(path)) || orUndefined(() => statSync(path).isFile())),
         );
       }
     }

@@ -5,6 +5,7 @@ import { constants as system } from "node:os";
 import { delimiter, dirname, isAbsolute, join, resolve } from "node:path";
 import { EXIT } from "../../platform/error-codes.ts";
 import { ObsError } from "../../platform/errors.ts";
+import { orUndefined } from "../../platform/files.ts";
 import { hostCommand, SANDBOX_ARGUMENT } from "../../platform/host-command.ts";
 import { findInNamespace, groupOf, isAlive } from "../../platform/process/descendants.ts";
 import { inheritedDescriptors } from "../../platform/process/descriptors.ts";
@@ -18,7 +19,7 @@ import type { Output } from "../output.ts";
 import { type TemporaryFiles, writeTemporaryFiles } from "../temporary-files.ts";
 import { Layout, refusal } from "./layout.ts";
 import { messagesFrom, type Report, send } from "./messages.ts";
-import { attempt, realPath } from "./mounts.ts";
+import { realPath } from "./mounts.ts";
 import { seccompFilter } from "./seccomp.ts";
 import { Tripwires } from "./tripwires.ts";
 
@@ -227,7 +228,7 @@ export class Sandbox {
 
   async #failure(bubblewrap: Child): Promise<ObsError> {
     await bubblewrap.ended;
-    const complaint = attempt(() => readFileSync(join(this.#own.folder ?? "", COMPLAINTS), "utf8"));
+    const complaint = orUndefined(() => readFileSync(join(this.#own.folder ?? "", COMPLAINTS), "utf8"));
     const reason = complaint?.trim().split("\n")[0]?.slice(0, 300) || "it gave no reason";
     return refusal(
       `bubblewrap could not make the sandbox (${reason})`,
@@ -237,7 +238,7 @@ export class Sandbox {
 }
 
 function isExecutable(path: string): boolean {
-  return attempt(() => accessSync(path, constants.X_OK) ?? true) === true;
+  return orUndefined(() => accessSync(path, constants.X_OK) ?? true) === true;
 }
 
 function believed(outcome: Outcome | null): Outcome | undefined {

@@ -13,8 +13,9 @@ import {
 } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { systemReason } from "../../platform/errors.ts";
+import { orUndefined } from "../../platform/files.ts";
 import type { Layout } from "./layout.ts";
-import { attempt, type Route, realPath } from "./mounts.ts";
+import { type Route, realPath } from "./mounts.ts";
 import { addCheckout, gitFolderOf } from "./repositories.ts";
 
 // A mount cannot keep a name from being made or a link from being changed, and it ends if its file is replaced from
@@ -54,7 +55,7 @@ export class Tripwires {
       if (wires.some((wire) => wire.check())) tripped();
     };
     for (const [folder, wires] of Map.groupBy(this.#wires, (wire) => wire.folder)) {
-      attempt(() => this.#watchers.push(watch(folder, () => check(wires)).on("error", () => {})));
+      orUndefined(() => this.#watchers.push(watch(folder, () => check(wires)).on("error", () => {})));
     }
     this.#timer = setInterval(check, RECHECK_MS, this.#wires);
   }
@@ -74,7 +75,7 @@ export class Tripwires {
   #presenceWire(path: string): Tripwire {
     const { before, git, mayWrite } = this.#layout;
     const isConfig = before.gitFolders.has(dirname(path)) && basename(path).startsWith("config");
-    const original = isConfig && attempt(() => readFileSync(path));
+    const original = isConfig && orUndefined(() => readFileSync(path));
     if (!original) return mountWire(path, "keep it read-only");
     let accepted = stampOf(path);
     return {
@@ -83,14 +84,14 @@ export class Tripwires {
         const stamp = stampOf(path);
         if (stamp === accepted) return undefined;
         const known = git.riskySettings(original, dirname(path), mayWrite);
-        const isFile = attempt(() => lstatSync(path).isFile());
+        const isFile = orUndefined(() => lstatSync(path).isFile());
         if (isFile && git.riskySettings(path, dirname(path), mayWrite).every((each) => known.includes(each))) {
           accepted = stamp;
           return undefined;
         }
         return () => {
           const news = setAside(path, "was given a setting that could run a program");
-          attempt(() => writeFileSync(path, original, { flag: "wx" }));
+          orUndefined(() => writeFileSync(path, original, { flag: "wx" }));
           return news;
         };
       },
@@ -116,11 +117,11 @@ export class Tripwires {
       if (before.gitFolders.has(folder) || !isReal(folder) || !mayWrite(folder)) continue;
       for (const path of [join(folder, "config"), join(folder, "config.worktree")]) {
         const isRisky =
-          !attempt(() => lstatSync(path).isFile()) || git.riskySettings(path, folder, mayWrite).length > 0;
+          !orUndefined(() => lstatSync(path).isFile()) || git.riskySettings(path, folder, mayWrite).length > 0;
         if (stampOf(path) && isRisky) news.push(setAside(path, "is new, and could make git run a program"));
       }
       const hooks = join(folder, "hooks");
-      const isInert = isReal(hooks) && attempt(() => readdirSync(hooks).every((name) => name.endsWith(".sample")));
+      const isInert = isReal(hooks) && orUndefined(() => readdirSync(hooks).every((name) => name.endsWith(".sample")));
       if (stampOf(hooks) && !isInert) news.push(setAside(hooks, "is new, and git would run what is in it"));
     }
     for (const folder of now.projects) {
@@ -135,10 +136,10 @@ function linkWire(link: string): Tripwire {
   const target = readlinkSync(link);
   const undo = (): string => {
     const news = stampOf(link) ? setAside(link, "is a link that was replaced") : `the link ${link} was removed`;
-    attempt(() => symlinkSync(target, link));
+    orUndefined(() => symlinkSync(target, link));
     return news;
   };
-  return { folder: dirname(link), check: () => (attempt(() => readlinkSync(link)) === target ? undefined : undo) };
+  return { folder: dirname(link), check: () => (orUndefined(() => readlinkSync(link)) === target ? undefined : undo) };
 }
 
 /** The folders on the way may be made. A link among them could lead anywhere later. */
@@ -148,7 +149,7 @@ function absenceWire({ reached, missing }: Route): Tripwire {
     folder: reached,
     check() {
       const made = steps.find((path) => {
-        const stats = attempt(() => lstatSync(path, { throwIfNoEntry: false }));
+        const stats = orUndefined(() => lstatSync(path, { throwIfNoEntry: false }));
         return stats && (stats.isSymbolicLink() || path === steps.at(-1));
       });
       return made === undefined ? undefined : () => setAside(made, "was made, and obs or git would obey it");
@@ -158,7 +159,7 @@ function absenceWire({ reached, missing }: Route): Tripwire {
 
 function mountWire(path: string, purpose: string): Tripwire {
   const identity = (): string | undefined =>
-    attempt(() => {
+    orUndefined(() => {
       const { ino, birthtimeNs } = lstatSync(path, { bigint: true });
       return `${ino} ${birthtimeNs}`;
     });
@@ -168,7 +169,7 @@ function mountWire(path: string, purpose: string): Tripwire {
 }
 
 function stampOf(path: string): string | undefined {
-  return attempt(() => {
+  return orUndefined(() => {
     const { ino, ctimeNs, size } = lstatSync(path, { bigint: true });
     return `${ino} ${ctimeNs} ${size}`;
   });
@@ -189,7 +190,7 @@ function setAside(path: string, reason: string): string {
   for (let count = 2; stampOf(aside); count++) aside = `${path}.untrusted-${count}`;
   try {
     // The command may have closed the folder, so that this would fail.
-    attempt(() => chmodSync(dirname(path), statSync(dirname(path)).mode | 0o700));
+    orUndefined(() => chmodSync(dirname(path), statSync(dirname(path)).mode | 0o700));
     renameSync(path, aside);
     return `${path} ${reason}, so it was renamed to ${basename(aside)}`;
   } catch (error) {

@@ -2,6 +2,7 @@ import { ObsError, toObsError } from "../../platform/errors.ts";
 import type { Handover } from "../../platform/handover.ts";
 import type { Outcome } from "../../platform/process/program.ts";
 import { isIgnored } from "../../platform/process/signals.ts";
+import { within } from "../../platform/time.ts";
 import { commandEnvironment } from "../environment.ts";
 import { findProgram } from "../executable.ts";
 import type { CommandOptions } from "../launch.ts";
@@ -132,10 +133,4 @@ export class RestartedCommand implements WatchedCommand {
     }
     if (name === "SIGTERM" || (this.#restarting && ENDING_SIGNALS.includes(name))) this.#endingSignal = name;
   }
-}
-
-function within<T>(milliseconds: number, work: Promise<T>): Promise<T | undefined> {
-  const { promise: late, resolve } = Promise.withResolvers<undefined>();
-  const timer = setTimeout(resolve, milliseconds);
-  return Promise.race([work, late]).finally(() => clearTimeout(timer));
 }

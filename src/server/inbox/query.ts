@@ -1,6 +1,6 @@
 import * as v from "valibot";
 
-export const SORTS = ["newest", "oldest", "agent"] as const;
+const SORTS = ["newest", "oldest", "agent"] as const;
 export const PAGE_SIZE = 20;
 const LARGEST_PAGE = 200;
 const MOST_CHOICES = 200;
