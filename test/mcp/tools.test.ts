@@ -194,3 +194,8 @@ test("stdout has only the protocol, and calls are answered after stdin ends", as
   expect(listed.tools[3].inputSchema).toMatchObject({ type: "object", required: ["url"] });
   expect(validated.structuredContent.valid).toBe(true);
 });
+
+test("a misspelt agent is reported as the server starts", async () => {
+  const { stdout, stderr } = await project("agents: { coder: {} }").obs("mcp --agent codr");
+  expect([stdout, stderr]).toEqual(["", expect.stringContaining("there is no agent codr")]);
+});

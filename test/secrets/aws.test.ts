@@ -340,10 +340,10 @@ describeWith(["moto", "openssl"], "AWS", () => {
 
     test("a profile file in UTF-16, and a key that no header can carry, are named as the cause", async () => {
       await using aws = await moto.front();
-      const p = keyless(aws, {});
+      const p = keyless(aws, {}, { AWS_PROFILE: "work" });
       p.write({ "../home/.aws/credentials": Buffer.from(`\uFEFF${profile("work", "AKIAWORK")}`, "utf16le") });
-      expect(await errorOf(p, { AWS_PROFILE: "work" })).toMatch(/Save .*credentials as UTF-8/);
-      expect(await errorOf(p, keyEnv("ＡＫＩＡ"))).toContain("that HTTP cannot carry");
+      expect(await errorOf(p)).toMatch(/Save .*credentials as UTF-8/);
+      expect(await errorOf(keyless(aws, {}, keyEnv("ＡＫＩＡ")))).toContain("that HTTP cannot carry");
     });
 
     test("a credential_process runs once", async () => {
