@@ -61,16 +61,14 @@ export class Config {
   /** Returns what `validate` reports, which is more than a command needs to know. */
   examine(excuseUnset: boolean): LeafFindings & { readonly warnings: ObsError[] } {
     const { errors, unchecked } = examineLeaves(this.tree, this.local.options.ownKeys, excuseUnset);
-    const warnings = [
-      ...distinctErrors([
-        ...this.local.merge.warnings,
-        ...this.merge.warnings,
-        ...this.local.options.ownKeys.nearMisses(this.tree),
-      ]),
+    const warnings = distinctErrors([
+      ...this.local.merge.warnings,
+      ...this.merge.warnings,
       ...looseLocks(this.merge.locks, this.merge.tree, this.local.scope),
       ...shellStyleReferences(this.merge.tree),
+      ...this.local.options.ownKeys.nearMisses(this.tree),
       ...this.local.schemas.warnings,
-    ];
+    ]);
     return { errors: [...this.#withOwnErrors(errors), ...this.#schemaErrors()], warnings, unchecked };
   }
 

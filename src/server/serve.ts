@@ -146,14 +146,15 @@ async function openBroker(owner: Caller, closers: Closer[]): Promise<Opened> {
 }
 
 async function startParts(broker: Broker): Promise<Part[]> {
-  const modules = await Promise.all([
-    import("./secrets/index.ts"),
-    import("./stream/index.ts"),
-    import("./inbox/index.ts"),
-    import("./governance/index.ts"),
-    import("./tokens/exchange.ts"),
-    import("./web/index.ts"),
-  ]);
+  // Deno can fail to find a built-in module that two imports load at once.
+  const modules = [
+    await import("./secrets/index.ts"),
+    await import("./stream/index.ts"),
+    await import("./inbox/index.ts"),
+    await import("./governance/index.ts"),
+    await import("./tokens/exchange.ts"),
+    await import("./web/index.ts"),
+  ];
   const parts: Part[] = [];
   for (const { start } of modules) parts.push(await start(broker));
   return parts;

@@ -1,7 +1,8 @@
 import { afterAll, afterEach, beforeEach, expect, setSystemTime, test } from "bun:test";
 import { freePort } from "../../scripts/test-servers.ts";
 import { SILENT } from "../../src/platform/log.ts";
-import { exactIdOf, idOf, pathOfId } from "../../src/providers/gcp/names.ts";
+import { pathOfName } from "../../src/platform/secret-paths.ts";
+import { exactIdOf, idOf } from "../../src/providers/gcp/names.ts";
 import { placementOf } from "../../src/providers/gcp/placement.ts";
 import { crc32c } from "../../src/providers/gcp/secret-manager.ts";
 import { forwardProxy, PrivateCa, serve } from "../support/http.ts";
@@ -205,7 +206,7 @@ test("every ID has one path, which leads back to it", () => {
   let ids = [""];
   for (let length = 1; length <= 10; length++) {
     ids = ids.flatMap((id) => [`${id}a`, `${id}-`]);
-    expect(ids.map((id) => exactIdOf(pathOfId(id)))).toEqual(ids);
+    expect(ids.map((id) => exactIdOf(pathOfName(id)))).toEqual(ids);
   }
 });
 
