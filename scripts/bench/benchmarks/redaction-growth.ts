@@ -25,7 +25,7 @@ export const redactionGrowth: readonly Benchmark[] = [
     name: "redact-near",
     title: "50 MB of near-matches through a pipe, with 50 secrets to mask",
     smaller: "5 MB",
-    runs: 3,
+    runs: 11,
     memoryRatioAtMost: LEVEL_MEMORY,
     contender: (bench, binary, scale) => obsRedacting(bench, writeLog(bench, 5 * scale, nearMatch), binary),
   }),
