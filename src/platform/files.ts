@@ -72,13 +72,8 @@ export function brokenLink(path: string): ObsError {
 
 /** Returns the entry itself, if it is a symbolic link that leads nowhere. */
 export function brokenLinkAt(path: string): Stats | undefined {
-  try {
-    const entry = lstatSync(path, { throwIfNoEntry: false });
-    return entry?.isSymbolicLink() && !existsSync(path) ? entry : undefined;
-  } catch {
-    // A folder above it is closed, or is no folder.
-    return undefined;
-  }
+  const entry = orUndefined(() => lstatSync(path, { throwIfNoEntry: false }));
+  return entry?.isSymbolicLink() && !existsSync(path) ? entry : undefined;
 }
 
 /** Call when a file seems absent. A link to a drive that is not mounted must not pass for that, nor be written over. */

@@ -1,7 +1,7 @@
 import { existsSync, realpathSync } from "node:fs";
 import { isAbsolute, join, relative, sep } from "node:path";
 import { ObsError } from "../../platform/errors.ts";
-import { readIfPresent, refuseBrokenLink, statIfPresent } from "../../platform/files.ts";
+import { readIfPresent, statIfPresent } from "../../platform/files.ts";
 import { LIMITS } from "../../platform/limits.ts";
 import type { Layer, Parent } from "../nodes.ts";
 import { parentsOf } from "./parents.ts";
@@ -39,8 +39,7 @@ export class ConfigFiles {
   readParents(): readonly Parent[] {
     if (this.#root === undefined || this.#hasReadParents) return this.#parents;
     this.#parents.length = 0;
-    const read = (path: string): Buffer | undefined => this.read(path, "project") ?? refuseBrokenLink(path);
-    for (const parent of parentsOf(this.#root, read)) this.#parents.push(parent);
+    for (const parent of parentsOf(this.#root, (path) => this.read(path, "project"))) this.#parents.push(parent);
     this.#hasReadParents = true;
     return this.#parents;
   }

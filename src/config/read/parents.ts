@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { join, relative, resolve } from "node:path";
 import { ObsError } from "../../platform/errors.ts";
-import { readUnlessAbsent } from "../../platform/files.ts";
+import { readIfPresent, refuseBrokenLink } from "../../platform/files.ts";
 import { PROJECT_FOLDER } from "../../platform/folders.ts";
 import { decodeTextFile } from "../../platform/text.ts";
 import type { Parent } from "../nodes.ts";
@@ -16,11 +16,11 @@ export function extendsFile(root: string): string {
 }
 
 /** Yields the projects that `root` extends, nearest first. Each file is read only when the next parent is asked for. */
-export function* parentsOf(root: string, read: Read = readUnlessAbsent): Generator<Parent> {
+export function* parentsOf(root: string, read: Read = readIfPresent): Generator<Parent> {
   const chain = [root];
   for (let child = root; ; ) {
     const file = extendsFile(child);
-    const bytes = read(file);
+    const bytes = read(file) ?? refuseBrokenLink(file);
     if (!bytes) return;
     if (child === root) chain[0] = realPathOf(root);
     const source = relative(child === root ? root : (chain[0] as string), file);

@@ -48,21 +48,13 @@ export function groupWatcher(library: Libc, shell: string): GroupWatcher {
   }
   const [readEnd, pipe] = nativePipe(library);
   try {
-    const stdio: Bun.SpawnOptions.BaseOptions<"ignore", "ignore", "ignore">["stdio"] = [
-      "ignore",
-      "ignore",
-      "ignore",
-      readEnd,
-    ];
-    current = {
-      pipe,
-      launched: Bun.spawn([shell, "-c", WATCH, "obs", isOwnProc() ? "sessions" : "groups"], {
-        cwd: "/",
-        env: {},
-        detached: true,
-        stdio,
-      }).exited,
-    };
+    const launcher = Bun.spawn([shell, "-c", WATCH, "obs", isOwnProc() ? "sessions" : "groups"], {
+      cwd: "/",
+      env: {},
+      detached: true,
+      stdio: ["ignore", "ignore", "ignore", readEnd],
+    });
+    current = { pipe, launched: launcher.exited };
     privateDescriptors.add(pipe);
     return current;
   } catch (error) {

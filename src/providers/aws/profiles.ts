@@ -1,7 +1,7 @@
 import { homedir } from "node:os";
 import { join } from "node:path";
 import type { Variables } from "../../platform/environment.ts";
-import { readIfPresent } from "../../platform/files.ts";
+import { orUndefined, readIfPresent } from "../../platform/files.ts";
 import type { ProviderContext } from "../contract.ts";
 import type { AwsAuth } from "./descriptor.ts";
 
@@ -43,7 +43,8 @@ function profileFiles(variables: Variables): string[] {
 
 /** The SDK passes over such a file in silence, and the profile then seems to be missing. */
 export function encodingHint(variables: Variables): string | undefined {
-  const file = profileFiles(variables).find((each) => /\0|\r[^\r\n]/.test(String(readIfPresent(each) ?? "")));
+  const textOf = (path: string): string => String(orUndefined(() => readIfPresent(path)) ?? "");
+  const file = profileFiles(variables).find((each) => /\0|\r[^\r\n]/.test(textOf(each)));
   return file && `Save ${file} as UTF-8, with LF or CRLF line ends: AWS's tools cannot read it as it is.`;
 }
 

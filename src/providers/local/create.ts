@@ -1,6 +1,5 @@
 import { ObsError } from "../../platform/errors.ts";
 import { readUnlessAbsent, statIfPresent } from "../../platform/files.ts";
-import { toBuffer } from "../../platform/text.ts";
 import type { Locator, Provider, StoreContext, StoredSecret } from "../contract.ts";
 import { parseStore } from "./format.ts";
 import { Keyring } from "./keyring.ts";
@@ -54,9 +53,8 @@ export function createLocal(context: StoreContext): Provider {
       return lastChange(lines);
     },
     revision() {
-      const { ino = 0, size = 0, mtimeMs = 0, ctimeMs = 0 } = statIfPresent(storePath(context)) ?? {};
-      // The engine is slow to print its first fraction.
-      return toBuffer(new Uint8Array(Float64Array.of(ino, size, mtimeMs, ctimeMs).buffer)).toString("hex");
+      const stats = statIfPresent(storePath(context));
+      return `${stats?.ino} ${stats?.size} ${stats?.mtimeMs} ${stats?.ctimeMs}`;
     },
     list: async (prefix) => [...(snapshot()?.store.secrets.keys() ?? [])].filter((path) => path.startsWith(prefix)),
     write: async (path, value, beforeCommit) =>

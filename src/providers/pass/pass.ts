@@ -3,7 +3,6 @@ import { join } from "node:path";
 import { ObsError } from "../../platform/errors.ts";
 import { readIfPresent, statIfPresent } from "../../platform/files.ts";
 import { quoteForShell } from "../../platform/secret-paths.ts";
-import { decodeTextFile } from "../../platform/text.ts";
 import type { Locator, Provider, ProviderContext, StoredSecret } from "../contract.ts";
 import { notFound, plainPath, readInTurn, settingPath, storableText } from "../kit/entries.ts";
 import { type ProgramResult, personIsPresent, VendorProgram } from "../kit/program.ts";
@@ -60,8 +59,7 @@ export class Pass implements Provider {
 
   /** Looks for a secret key of the store's recipients, which needs no passphrase. */
   async check(): Promise<void> {
-    const file = join(this.#store, ".gpg-id");
-    const lines = decodeTextFile(readIfPresent(file) ?? new Uint8Array(0), file).split("\n");
+    const lines = String(readIfPresent(join(this.#store, ".gpg-id")) ?? "").split("\n");
     const recipients = lines.map((line) => line.replace(/#.*/, "").trim()).filter(Boolean);
     if (!(await this.#hasSecretKey(recipients))) throw this.#notRecipient("the store");
   }
